@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import os
-import shutil
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO
 
+from geopkg.registry import temporary
+
+from .. import limits
 from ..network.errors import TransferError
 from . import records
 from .cache import Cache
@@ -104,14 +105,24 @@ class PartialFile:
                 return
 
         # The write failed or was incomplete, so copy the good bytes and continue elsewhere.
+        try:
+            self._move_to_temporary_file()
+            temporary.write(self.stream, data)
+        except temporary.TemporaryFolderError as error:
+            cache = self.path.parents[1]
+            message = f"the cache in {cache} cannot hold the download, and geopkg {error.message}"
+            hint = "free some space, or set GEOPKG_CACHE and TMPDIR to folders on another disk"
+            raise temporary.TemporaryFolderError(error.errno, message, hint) from error
+        self.size += len(data)
+
+    def _move_to_temporary_file(self) -> None:
         failed_stream, self.stream = self.stream, self._open_temporary_file()
-        failed_stream.truncate(self.size)
         failed_stream.seek(0)
-        shutil.copyfileobj(failed_stream, self.stream)
-        self.size += self.stream.write(data)
+        for start in range(0, self.size, limits.MB):
+            temporary.write(self.stream, failed_stream.read(min(limits.MB, self.size - start)))
 
     def _open_temporary_file(self) -> IO[bytes]:
-        return self._open_files.enter_context(tempfile.TemporaryFile())
+        return self._open_files.enter_context(temporary.create_file())
 
 
 def _delete(paths: list[Path]) -> None:

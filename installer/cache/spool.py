@@ -1,10 +1,11 @@
 """Keeps copies of fetched files in memory or in a temporary file, until they are installed."""
 
 import hashlib
-import tempfile
 import threading
 from functools import partial
 from typing import IO
+
+from geopkg.registry import temporary
 
 from .. import limits
 from ..models.tree import FileEntry, Tree
@@ -43,9 +44,9 @@ class Spool:
                 self._memory_left -= len(data)
                 return FileEntry(len(data), data.__bytes__, digest=digest)
             if self._file is None:
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115 - closed in close()
+                self._file = temporary.create_file()
             offset = self._file.seek(0, 2)
-            self._file.write(data)
+            temporary.write(self._file, data)
             read = partial(self._read, self._file, offset, len(data))
         return FileEntry(len(data), read, digest=digest)
 

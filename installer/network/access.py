@@ -5,9 +5,12 @@ from __future__ import annotations
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from geopkg.registry import temporary
+from geopkg.registry.errors import DISK_FULL_ERRNOS
 
 from ..git.ssh import SshCommands
 from ..git.user_git import UserGit
@@ -31,9 +34,10 @@ class NetworkAccess:
 
     def __init__(self, network: NetworkPolicy) -> None:
         self.network = network
-        self._scratch = tempfile.TemporaryDirectory(prefix="geopkg-", ignore_cleanup_errors=True)
-        self.scratch = Path(self._scratch.name)
-        self.git = UserGit(self.scratch / "git", network)
+        with temporary.writing(), ExitStack() as stack:
+            self.scratch = stack.enter_context(_create_folder(temporary.find_folder()))
+            self.git = UserGit(self.scratch / "git", network)
+            self._cleanup = stack.pop_all()
         self.credentials = CredentialManager(self.git, network)
         self.ssh = SshCommands(self.scratch)
         self.hosts_needing_discovery: set[str] = set()
@@ -84,9 +88,19 @@ class NetworkAccess:
 
     @contextmanager
     def scratch_folder(self) -> Iterator[Path]:
-        """Create an empty temporary folder, and delete it when the block ends."""
-        with tempfile.TemporaryDirectory(dir=self.scratch, ignore_cleanup_errors=True) as folder:
-            yield Path(folder)
+        """Create an empty temporary folder, and delete it when the block ends.
+
+        If the block fills the disk, the error names the system's temporary folder.
+        """
+        try:
+            with _create_folder(self.scratch) as folder:
+                yield folder
+        except OSError as error:
+            # A failed write to an open file has no file name.
+            is_here = error.filename is None or Path(error.filename).is_relative_to(self.scratch)
+            if error.errno in DISK_FULL_ERRNOS and is_here:
+                raise temporary.write_error(error) from error
+            raise
 
     def close(self) -> None:
         """Stop reporting progress, close all connections and delete the temporary folder."""
@@ -96,7 +110,7 @@ class NetworkAccess:
             self._pool.close()
         if self._preconnector is not None:
             self._preconnector.close()
-        self._scratch.cleanup()
+        self._cleanup.close()
 
     def _get_preconnector(self) -> Preconnector:
         if self._preconnector is None:
@@ -105,3 +119,10 @@ class NetworkAccess:
 
             self._preconnector = Preconnector(self.network.timeout)
         return self._preconnector
+
+
+@contextmanager
+def _create_folder(parent: Path) -> Iterator[Path]:
+    """Create a private folder in `parent`, and delete it when the block ends."""
+    with tempfile.TemporaryDirectory("", "geopkg-", parent, ignore_cleanup_errors=True) as folder:
+        yield Path(folder)

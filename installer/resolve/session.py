@@ -14,8 +14,10 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Protocol, Self, TypeVar, cast
 
+from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.systems import paths
 from geopkg.registry.systems.processes import limit_malloc_arenas
+from geopkg.registry.temporary import TemporaryFolderError
 
 from .. import limits
 from ..cache.cache import Cache
@@ -26,6 +28,7 @@ from ..inventory.store_reader import StoreReader
 from ..models.source_id import SourceId
 from ..network.access import NetworkAccess
 from ..network.policy import NetworkPolicy
+from ..reporting.diagnostics import quoted
 from ..reporting.errors import ExitCode, GeopkgError, fetch_error, make_error, usage_error
 from ..reporting.results import Result
 from ..requirements.requirement import Requirement
@@ -244,14 +247,17 @@ class Session:
             if not path.is_dir():
                 hint = "check the path; a remote source needs a scheme, such as https://"
                 raise fetch_error("source-not-found", f"there is no file or folder {path}", hint)
+        except TemporaryFolderError:
+            raise
         except OSError as error:
             raise unreadable_error(error) from error
 
         if _is_repository(path, requirement):
+            if not self.settings.offline:
+                _check_has_history(path, requirement)
             return self._open_repository(requirement, path.as_uri(), stack)
         _check_has_no_sha256(requirement)
-        scratch = stack.enter_context(self.access.scratch_folder())
-        return DirectorySource(path, scratch, self.network, self._folder_filter)
+        return DirectorySource(path, self.access, self._folder_filter)
 
     def _open_file(
         self,
@@ -286,6 +292,19 @@ class Session:
 def _is_repository(path: Path, requirement: Requirement) -> bool:
     """Whether a local source is read through git, and not as the files that are in it now."""
     return path.is_dir() and (requirement.ref is not None or is_bare_repository(path))
+
+
+def _check_has_history(folder: Path, requirement: Requirement) -> None:
+    """Raise GeopkgError if a ref is asked of a folder in which git would find no repository."""
+    git_folders = (folder / ".git", Path(f"{folder}.git"))
+    if is_bare_repository(folder) or any(map(os.path.exists, git_folders)):
+        return
+    message = f"{folder} is not a git repository, so it has no ref {quoted(requirement.ref)}"
+    hint = Hint.of("leave out the ref to use the files that are in the folder now")
+    if top := next((each for each in folder.parents if os.path.exists(each / ".git")), None):
+        path = folder.relative_to(top).as_posix()
+        hint = hint.then(f"to use the ref, give {top} as the source, with ", Flag("--path", path))
+    raise fetch_error("source-not-found", message, hint)
 
 
 def _check_has_no_sha256(requirement: Requirement) -> None:

@@ -5,11 +5,11 @@ import pickle
 import queue
 import subprocess
 import sys
-import tempfile
 import threading
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from geopkg.registry import temporary
 from geopkg.registry.systems import processes
 
 from .. import limits
@@ -60,7 +60,7 @@ class CheckerPool:
         try:
             worker = worker or self._start_worker()
             return worker.check(job)
-        except GeopkgError:
+        except (GeopkgError, ImportError):
             worker = None  # it has died, so free its slot
             raise
         finally:
@@ -85,7 +85,7 @@ class _Worker:
     """One child process that validates packages, and the pipes for its pickled jobs and results."""
 
     def __init__(self) -> None:
-        self._stderr = tempfile.TemporaryFile()  # noqa: SIM115 - closed in stop()
+        self._stderr = temporary.create_file()
         # -P keeps the current folder, which may be the package's, off the import path.
         self._process = processes.start(
             [sys.executable, "-P", "-m", f"{__package__}.worker"],
@@ -101,11 +101,11 @@ class _Worker:
     def check(self, job: CheckJob) -> "Verdict":
         """Send `job` to the process, and wait for the result. Raises GeopkgError if it dies."""
         try:
-            self._is_ready = self._is_ready or pickle.load(self._replies) == READY
+            self._is_ready = self._is_ready or self._receive() == READY
             self._requests.write(pickle.dumps(job))
             self._requests.flush()
             with processes.enforce_limits(self._process, job.cpu_time_limit, limits.CHECK_MEMORY):
-                verdict: Verdict = pickle.load(self._replies)
+                verdict: Verdict = self._receive()
         except _PIPE_ERRORS as cause:
             raise self._explain_exit() from cause
         return verdict
@@ -116,6 +116,13 @@ class _Worker:
         for stream in (self._requests, self._replies, self._stderr):
             with suppress(OSError):
                 stream.close()
+
+    def _receive(self) -> Any:
+        """Return the process's next reply. Raises ImportError if it lacks a standard module."""
+        reply = pickle.load(self._replies)
+        if isinstance(reply, ImportError):
+            raise reply
+        return reply
 
     def _explain_exit(self) -> GeopkgError:
         """Wait for a worker process that has stopped answering to exit, and return the error.

@@ -4,6 +4,7 @@ import importlib
 import os
 import pickle
 import sys
+from contextlib import suppress
 
 from geopkg.registry.systems import resource_limits
 
@@ -39,7 +40,8 @@ def _report_current_script(path: str) -> None:
 
     If this process then dies, its parent reads the last path to tell which file caused it.
     """
-    os.write(sys.stderr.fileno(), NOW_PARSING + path.encode("utf-8", "replace") + b"\n")
+    with suppress(OSError):  # stderr is a temporary file, and the check can do without it
+        os.write(sys.stderr.fileno(), NOW_PARSING + path.encode("utf-8", "replace") + b"\n")
 
 
 def _reply(message: object) -> None:
@@ -66,4 +68,9 @@ def serve() -> None:
 
 
 if __name__ == "__main__":
-    serve()
+    try:
+        serve()
+    except ImportError as error:
+        if error.name not in sys.stdlib_module_names:
+            raise
+        _reply(error)  # Python was built without the module, which the parent explains

@@ -1,17 +1,17 @@
 """Reads packages from zip and tar archives, within size limits and without extracting a folder."""
 
-import bz2
-import gzip
-import lzma
 import stat
 import struct
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+from importlib import import_module
 from typing import IO, Any, NoReturn, cast
+
+from geopkg.registry.temporary import TemporaryFolderError
 
 from .. import limits
 from ..cache.spool import Spool
@@ -28,12 +28,13 @@ from ..reporting.diagnostics import error, quoted
 from ..reporting.errors import GeopkgError, fetch_error, validation_error
 from .base import Snapshot, Source
 
-_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
+# By its signature, each compression's name and the standard module that reads it.
+_COMPRESSIONS = {
+    b"\x1f\x8b": ("gzip", "gzip"),
+    b"BZh": ("bzip2", "bz2"),
+    b"\xfd7zXZ": ("xz", "lzma"),
 }
-_READ_ERRORS = (
+_READ_ERRORS: tuple[type[Exception], ...] = (
     EOFError,
     LookupError,
     MemoryError,
@@ -41,12 +42,16 @@ _READ_ERRORS = (
     OverflowError,
     RuntimeError,
     ValueError,
-    lzma.LZMAError,
     struct.error,
     tarfile.TarError,
     zipfile.BadZipFile,
     zlib.error,
 )
+with suppress(ImportError):  # Python may have been built without it
+    from lzma import LZMAError
+
+    _READ_ERRORS += (LZMAError,)
+
 _LONG_HEADERS = (
     tarfile.GNUTYPE_LONGLINK,
     tarfile.GNUTYPE_LONGNAME,
@@ -57,6 +62,7 @@ _LONG_HEADERS = (
 _UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1
 _UNICODE_PATH_TAG = 0x7075
 _RECREATE_HINT = "recreate the archive from inside the package's folder, or use `geopkg pack`"
+_UNPACK_HINT = "unpack the archive with another program, and use the folder instead"
 
 
 class ArchiveSource(Source):
@@ -189,11 +195,11 @@ def _read_zip(stream: IO[bytes], contents: _ArchiveContents) -> None:
         if name.endswith(("/", "\\")):
             continue
         if member.flag_bits & _ENCRYPTED_FLAG:
-            raise _unreadable_archive_error(f"{quoted(name)} is encrypted")
+            raise _unreadable_archive_error(f"{quoted(name)} is encrypted", _UNPACK_HINT)
         # zipfile bounds what it inflates at once, but not what bzip2 and LZMA give it.
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise _unreadable_archive_error(
-                f"{quoted(name)} uses a compression method other than deflate"
+                f"{quoted(name)} uses a compression method other than deflate", _UNPACK_HINT
             )
         read = partial(_read_zip_member, archive, member)
         contents.add(path, FileEntry(member.file_size, read, _zip_kind(member)))
@@ -243,9 +249,12 @@ def _read_zip_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes
 
 
 def _decompress(stream: IO[bytes], start: bytes) -> IO[bytes]:
-    for magic, open_compressed in _DECOMPRESSORS.items():
+    for magic, (compression, module) in _COMPRESSIONS.items():
         if start.startswith(magic):
-            return cast(IO[bytes], open_compressed(stream))
+            try:
+                return cast(IO[bytes], import_module(module).open(stream))
+            except ImportError as cause:
+                raise _missing_module_error(compression, module) from cause
     return stream
 
 
@@ -298,13 +307,24 @@ def _has_single_top_folder(paths: Iterable[str]) -> bool:
 def _translate_read_errors() -> Iterator[None]:
     try:
         yield
+    except TemporaryFolderError:
+        raise
     except _READ_ERRORS as cause:
         raise _unreadable_archive_error(str(cause) or type(cause).__name__) from cause
 
 
-def _unreadable_archive_error(cause: str) -> GeopkgError:
+def _unreadable_archive_error(cause: str, hint: str = "copy or download it again") -> GeopkgError:
     message = f"the file is not a readable zip archive, tar archive or git bundle: {cause}"
-    return fetch_error("archive-unreadable", message, "copy or download it again")
+    return fetch_error("archive-unreadable", message, hint)
+
+
+def _missing_module_error(compression: str, module: str) -> GeopkgError:
+    message = (
+        f"the archive is compressed with {compression}, "
+        f"and this Python was built without the {module} module that reads it"
+    )
+    hint = f"{_UNPACK_HINT}; or install geopkg with a Python that has the {module} module"
+    return fetch_error("archive-unreadable", message, hint)
 
 
 def _raise_too_large(limit: int) -> NoReturn:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from geopkg.registry import temporary
 from geopkg.registry.layout import STATE_DIR
 from geopkg.registry.systems import paths
 from geopkg.registry.systems.files import fresh_stat
@@ -14,6 +15,7 @@ from geopkg.registry.systems.files import fresh_stat
 from ..git.command import GitCommand, GitMissingError, make_bare_repository, run_git
 from ..models.source_id import SourceVersion
 from ..models.tree import FileEntry, LocalRevision, Revision, check_file_count
+from ..network.access import NetworkAccess
 from ..network.policy import NetworkPolicy
 from ..reporting.errors import GeopkgError, fetch_error
 from .base import Snapshot, Source
@@ -34,13 +36,10 @@ class DirectorySource(Source):
     """
 
     def __init__(
-        self, folder: Path, scratch: Path, network: NetworkPolicy, file_filter: FolderFilter | None
+        self, folder: Path, access: NetworkAccess, file_filter: FolderFilter | None
     ) -> None:
-        """List the folder's files. `file_filter`, if given, chooses which of them may be used.
-
-        `scratch` is an empty temporary folder, in which git may work.
-        """
-        revision = _list_folder(folder, scratch / "git", network)
+        """List the folder's files. `file_filter`, if given, chooses which of them may be used."""
+        revision = _list_folder(folder, access)
         self._snapshot = file_filter(folder, revision) if file_filter else Snapshot(revision)
 
     def open(self, version: SourceVersion, path: str | None) -> Snapshot:
@@ -65,20 +64,25 @@ def unreadable_error(error: OSError) -> GeopkgError:
     return fetch_error("source-unreadable", message, "check the path and its permissions")
 
 
-def _list_folder(folder: Path, scratch: Path, network: NetworkPolicy) -> LocalRevision:
-    folder = paths.real_path(folder)
+def _list_folder(folder: Path, access: NetworkAccess) -> LocalRevision:
+    folder, network = paths.real_path(folder), access.network
+    # Python puts temporary files in the working folder if it can write nowhere else.
+    scratch = paths.real_path(access.scratch)
+    ours = {scratch.relative_to(folder).as_posix()} if scratch.is_relative_to(folder) else set()
     try:
         ignored = (
             _find_ignored_by_repository(folder, network) if _is_in_repository(folder) else None
         )
         if ignored is not None:
-            return LocalRevision(_walk(folder, ignored))
+            return LocalRevision(_walk(folder, ignored | ours))
 
         if not (folder / ".gitignore").is_file():
-            entries = _walk(folder, set())
+            entries = _walk(folder, ours)
             if not any(path.endswith("/.gitignore") for path in entries):
                 return LocalRevision(entries)
-        return LocalRevision(_walk(folder, _find_ignored_by_gitignore(folder, scratch, network)))
+        return LocalRevision(_walk(folder, _find_ignored_by_gitignore(folder, access) | ours))
+    except temporary.TemporaryFolderError:
+        raise
     except OSError as error:
         raise unreadable_error(error) from error
 
@@ -93,15 +97,16 @@ def _find_ignored_by_repository(folder: Path, network: NetworkPolicy) -> set[str
     return None if ignored is None or "." in ignored else ignored
 
 
-def _find_ignored_by_gitignore(folder: Path, scratch: Path, network: NetworkPolicy) -> set[str]:
+def _find_ignored_by_gitignore(folder: Path, access: NetworkAccess) -> set[str]:
     """Return the paths that the folder's own .gitignore files exclude, ignoring any repository.
 
-    git needs a repository for this, so an empty one is created at `scratch`.
+    git needs a repository for this, so an empty one is created in a temporary folder.
     """
-    make_bare_repository(scratch)
-    ls_files = [f"--git-dir={scratch}", "--work-tree=.", *_LIST_IGNORED]
     try:
-        return _list_with_git(folder, ls_files, network) or set()
+        with access.scratch_folder() as scratch:
+            make_bare_repository(scratch)
+            ls_files = [f"--git-dir={scratch}", "--work-tree=.", *_LIST_IGNORED]
+            return _list_with_git(folder, ls_files, access.network) or set()
     except GitMissingError:
         from ..git.without_git import find_ignored_paths  # loads dulwich
 
