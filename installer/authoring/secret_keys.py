@@ -5,25 +5,71 @@ A key is never accepted as a command-line argument, because other users can see 
 
 import os
 from pathlib import Path
+from typing import NamedTuple
+
+from geopkg.registry.root import find_user_folder
 
 from .. import limits
 from ..nostr.keys import SecretKey
 from ..reporting.errors import ExitCode, GeopkgError, make_error
 
+_KEY_FILE_HINT = "pass --key-file with the path of a file that `geopkg keygen` wrote"
 
-def load_secret_key(file: Path | None) -> SecretKey:
-    """Return the author's signing key from `file` or, if that is None, from $GEOPKG_NSEC.
 
-    Raises GeopkgError if there is no valid key.
+class AuthorKey(NamedTuple):
+    """The key that an author signs packages with."""
+
+    key: SecretKey
+    default_file: Path | None = None
+    """The default key file, if the key came from there because the user gave no other."""
+
+    @property
+    def details(self) -> dict[str, str]:
+        """The fields of a command's result that say that the default key file was used."""
+        return {"key_file": str(self.default_file)} if self.default_file else {}
+
+
+def find_default_key_file() -> Path | None:
+    """Return the file that `geopkg keygen` writes by default, or None without a home folder."""
+    folder = find_user_folder("config")
+    return folder / "key.nsec" if folder else None
+
+
+def load_author_key(file: Path | None) -> AuthorKey:
+    """Return the key for signing a package. Raises GeopkgError if there is no valid key.
+
+    Precedence: `file`, then GEOPKG_NSEC, then the default key file.
+    """
+    if key := load_given_key(file):
+        return AuthorKey(key)
+
+    default_file = find_default_key_file()
+    if default_file is None:
+        raise no_key_error(
+            "pass --key-file or set GEOPKG_NSEC; to create a key, run `geopkg keygen FILE`"
+        )
+    if not os.path.lexists(default_file):
+        raise no_key_error(
+            "to create a key, run `geopkg keygen`; "
+            "to use one that you have, pass --key-file or set GEOPKG_NSEC"
+        )
+    return AuthorKey(_load_key_file(default_file), default_file)
+
+
+def load_given_key(file: Path | None) -> SecretKey | None:
+    """Return the key in `file` or else in GEOPKG_NSEC, or None if the user gave neither.
+
+    Raises GeopkgError if the key is unreadable or invalid.
     """
     if file is not None:
-        key, origin = read_key_file(file), str(file)
-    elif text := os.environ.get("GEOPKG_NSEC", "").strip():
-        key, origin = SecretKey.parse(text), "GEOPKG_NSEC"
-    else:
-        raise _unusable_key_error("no secret key was given")
+        return _load_key_file(file)
+    text = os.environ.get("GEOPKG_NSEC", "").strip()
+    if not text:
+        return None
+    key = SecretKey.parse(text)
     if key is None:
-        raise _unusable_key_error(f"{origin} does not contain a valid secret key")
+        hint = "set GEOPKG_NSEC to the contents of a key file, or pass --key-file"
+        raise _unusable_key_error("GEOPKG_NSEC does not contain a valid secret key", hint)
     return key
 
 
@@ -41,6 +87,17 @@ def read_key_file(file: Path) -> SecretKey | None:
         raise _unusable_key_error(f"cannot read {name}: {cause.strerror}") from cause
 
 
-def _unusable_key_error(message: str) -> GeopkgError:
-    hint = "pass --key-file or set GEOPKG_NSEC; to create a key, run `geopkg keygen`"
+def no_key_error(hint: str) -> GeopkgError:
+    """Return the error for a command that needs a secret key and has none."""
+    return _unusable_key_error("no secret key was given", hint)
+
+
+def _load_key_file(file: Path) -> SecretKey:
+    key = read_key_file(file)
+    if key is None:
+        raise _unusable_key_error(f"{file} does not contain a valid secret key")
+    return key
+
+
+def _unusable_key_error(message: str, hint: str = _KEY_FILE_HINT) -> GeopkgError:
     return make_error(ExitCode.USAGE, "key-unusable", message, hint)

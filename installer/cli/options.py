@@ -219,6 +219,15 @@ KeyFile = Annotated[
     Option(
         metavar="FILE",
         help="The file that contains the secret signing key, as written by `geopkg keygen`. "
+        "Default: the key in the GEOPKG_NSEC environment variable, then the file that `geopkg "
+        "keygen` writes by default.",
+    ),
+]
+IndexKeyFile = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="The file that contains the index's secret key, as written by `geopkg keygen FILE`. "
         "Default: the key in the GEOPKG_NSEC environment variable.",
     ),
 ]

@@ -12,8 +12,9 @@ from functools import partial
 from pathlib import Path
 
 from geopkg.registry.package_sources import IndexList
+from geopkg.registry.root import absolute_path
 
-from ..authoring.secret_keys import load_secret_key
+from ..authoring.secret_keys import load_given_key, no_key_error
 from ..export.installed import UserFileFilter
 from ..export.secrets import ExportCheck
 from ..index import site
@@ -65,7 +66,8 @@ def init(path: Path, name: str, key_file: Path | None) -> Result:
     If the folder is already an index with this name and key, its packages stay as they are. Another
     name or key is an error.
     """
-    key, name = _load_key(path, key_file), _parse_text("name", name, _MAX_NAME_LENGTH)
+    key = _load_key(path, key_file, is_new=not IndexFolder(path).is_index())
+    name = _parse_text("name", name, _MAX_NAME_LENGTH)
     with _lock_index_folder(path) as folder:
         if folder.is_index():
             head = read_head_signed_by(path, key)
@@ -131,7 +133,8 @@ def update(path: Path, key_file: Path | None, settings: Settings) -> Result:
                 if isinstance(outcome, GeopkgError):
                     changes.fail(entry, outcome)
                 else:
-                    changes.update(entry, outcome.candidate, _pinned_ref_warnings(entry, outcome))
+                    warnings = _pinned_ref_warnings(entry, outcome, path, key_file)
+                    changes.update(entry, outcome.candidate, warnings)
             return session.add_warnings(changes.publish())
 
 
@@ -233,14 +236,17 @@ def _find_upstream_update(
     return replace(update, candidate=export_check.check(update.candidate))
 
 
-def _pinned_ref_warnings(entry: PackageEntry, update: Update) -> list[Diagnostic]:
+def _pinned_ref_warnings(
+    entry: PackageEntry, update: Update, path: Path, key_file: Path | None
+) -> list[Diagnostic]:
     """Warn if the ref that a package was added with, such as `^1`, excludes its newest release."""
     upstream, release = entry.upstream, update.excluded_release
     if upstream is None or release is None:
         return []
     message = f"{entry.id} was added with the ref {upstream.ref}, which excludes {release.tag}"
     path_option = ("--path", upstream.path) if upstream.path else ()
-    command = command_line("index", "add", "DIR", upstream.source, *path_option)
+    key_option = ("--key-file", str(absolute_path(key_file))) if key_file else ()
+    command = command_line("index", "add", str(path), upstream.source, *path_option, *key_option)
     hint = f"to follow the newest release, run {command}"
     return attach_package(entry.id, [warning("ref-holds-back", message, hint)])
 
@@ -255,10 +261,11 @@ def _lock_index_folder(path: Path) -> AbstractContextManager[IndexFolder]:
     return IndexFolder.open_locked(path, lock_timeout())
 
 
-def _load_key(path: Path, key_file: Path | None) -> SecretKey:
+def _load_key(path: Path, key_file: Path | None, *, is_new: bool = False) -> SecretKey:
     """Load the secret key that signs the index at `path`, from `key_file` or else GEOPKG_NSEC.
 
-    A key file inside the index's folder is refused, because it would be published with it.
+    A key file inside the index's folder is refused, because it would be published with it. The
+    default key file is never used: a key identifies one index, and that file has an author's key.
     """
     if key_file is not None:
         file = Path(os.path.realpath(os.path.expanduser(key_file)))
@@ -266,7 +273,16 @@ def _load_key(path: Path, key_file: Path | None) -> SecretKey:
             message = f"the key file is inside {path}, and would be published with the index"
             hint = "move the key file out of that folder"
             raise make_error(ExitCode.USAGE, "key-unusable", message, hint)
-    return load_secret_key(key_file)
+    if key := load_given_key(key_file):
+        return key
+    if is_new:
+        raise no_key_error(
+            "each index needs its own key: create one outside the index's folder with "
+            "`geopkg keygen FILE`, and pass that file with --key-file"
+        )
+    raise no_key_error(
+        "pass --key-file with the key that the index was created with, or set GEOPKG_NSEC to it"
+    )
 
 
 def _parse_text(noun: str, text: str, max_length: int) -> str:

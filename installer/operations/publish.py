@@ -13,7 +13,7 @@ from geopkg.registry.package import Package
 from geopkg.registry.package_sources import ANNOUNCEMENT_KIND, SourceList
 
 from .. import limits
-from ..authoring.secret_keys import load_secret_key
+from ..authoring.secret_keys import load_author_key
 from ..export.installed import UserFileFilter
 from ..export.working_copy import read_working_copy
 from ..inventory.descriptions import describe_package
@@ -59,7 +59,8 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
     accepts it but does not show it to an anonymous search gets a warning.
     """
     urls = [validate_relay_url(url) for url in dict.fromkeys(urls)]
-    key = load_secret_key(key_file)
+    author = load_author_key(key_file)
+    key = author.key
     with open_session(settings, UserFileFilter(settings)) as session:
         package = read_working_copy(folder, session, key).package
         require_signature(package, key.public.npub)
@@ -100,7 +101,7 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
         ),
         changed=changed,
         exit_code=failures[0].exit_code if failures else ExitCode.OK,
-        details={"relays": relays},
+        details={"relays": relays, **author.details},
     )
 
 

@@ -8,7 +8,7 @@ from geopkg.registry.json_files import utc_timestamp
 from geopkg.registry.root import absolute_path
 
 from ..authoring.manifest_editor import ManifestEditor
-from ..authoring.secret_keys import load_secret_key
+from ..authoring.secret_keys import load_author_key
 from ..export.installed import UserFileFilter
 from ..export.working_copy import read_working_copy
 from ..formats.geogram.signature import compute_package_digest
@@ -29,14 +29,16 @@ def sign(folder: Path, key_file: Path | None, force: bool, settings: Settings) -
     If the manifest names another author's key, that is an error unless `force` is true. A valid
     signature by the same key is left as it is.
     """
-    key = load_secret_key(key_file)
-    npub = key.public.npub
+    author = load_author_key(key_file)
+    key, npub = author.key, author.key.public.npub
     with open_session(settings, UserFileFilter(settings)) as session:
         working_copy = read_working_copy(folder, session, key)
         package, digests = working_copy.package, working_copy.tree.digests()
 
     if PublicKey.from_npub(package.npub) and package.npub != npub and not force:
         message = f"author.npub in the manifest is {package.npub}, but the signing key is {npub}"
+        if author.default_file:
+            message += f", from {author.default_file}"
         hint = (
             "sign with the author's key, or pass --force to change the key; "
             "existing users will then have to accept the new key"
@@ -54,7 +56,8 @@ def sign(folder: Path, key_file: Path | None, force: bool, settings: Settings) -
         finding for finding in working_copy.warnings if finding.code not in _FIXED_BY_SIGNING
     ]
     warnings += working_copy.export_warnings
-    return Result((result,), tuple(warnings), changed, details={"files": sorted(digests)})
+    details = {"files": sorted(digests), **author.details}
+    return Result((result,), tuple(warnings), changed, details=details)
 
 
 def _add_signature(manifest: bytes, digests: dict[str, str], key: SecretKey) -> bytes:

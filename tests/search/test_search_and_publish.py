@@ -16,6 +16,16 @@ def ids_and_versions(result):
     return [(package["id"], package["version"]) for package in result.json["packages"]]
 
 
+def test_publish_uses_the_default_key_and_says_so(geopkg, repo, daemon, workdir):
+    key_file = geopkg.ok("keygen").json["key_file"]
+    geopkg.ok("init", "weather", "--repository", f"{daemon.url}/package.git")
+    geopkg.ok("sign", "weather")
+    with real_relay(workdir / "relay") as url:
+        result = geopkg.text("publish", "weather", "--relay", url)
+    assert result.code == 0
+    assert f"Using the key in {key_file}" in result.out
+
+
 def test_a_new_package_can_be_published_found_and_installed_elsewhere(
     geopkg, repo, daemon, workdir
 ):

@@ -49,12 +49,12 @@ def init(
             "later.",
         ),
     ],
-    key_file: options.KeyFile = None,
+    key_file: options.IndexKeyFile = None,
 ) -> CommandOutput:
     """Create an empty index.
 
     The signing key identifies the index, so create a separate key for each index with `geopkg
-    keygen`. Keep the key file outside the index folder, and back it up.
+    keygen FILE`. Keep the key file outside the index folder, and back it up.
 
     Example:
       geopkg index init packages --name "Radio Club" --key-file club.nsec
@@ -80,7 +80,7 @@ def add(
     format: options.Format = None,
     sha256: options.Sha256 = None,
     require_signature: options.RequireSignature = False,
-    key_file: options.KeyFile = None,
+    key_file: options.IndexKeyFile = None,
     settings: Settings = options.fetch_settings,
 ) -> CommandOutput:
     """Validate packages and add them to an index.
@@ -105,7 +105,7 @@ def add(
 @options.typer_command
 def update(
     folder: IndexFolder,
-    key_file: options.KeyFile = None,
+    key_file: options.IndexKeyFile = None,
     settings: Settings = options.fetch_settings,
 ) -> CommandOutput:
     """Add newer versions of the packages in an index.
@@ -140,7 +140,7 @@ def remove(
             help="The reason for the withdrawal, shown to the package's users.",
         ),
     ] = None,
-    key_file: options.KeyFile = None,
+    key_file: options.IndexKeyFile = None,
 ) -> CommandOutput:
     """Withdraw a package, or some of its versions, from an index.
 

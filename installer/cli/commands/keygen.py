@@ -23,11 +23,12 @@ def keygen_command(
     """Generate a key for signing packages or an index.
 
     The secret key is written to a file that only you can read, and the public key (npub) is
-    printed. Pass the file to other commands with --key-file. Keep it outside your packages, and
-    back it up. If the file already contains a key, geopkg prints its public key and changes
-    nothing.
+    printed. `geopkg sign` and `geopkg publish` use the default file automatically. Pass any other
+    file with --key-file, as you must for an index. Keep the file outside your packages, and back it
+    up. If it already contains a key, geopkg prints its public key and changes nothing.
 
-    Example:
+    Examples:
+      geopkg keygen
       geopkg keygen ~/.geopkg.nsec
     """
     return operation.keygen(file), _show

@@ -42,6 +42,8 @@ def publish_command(
 
 def _show(result: Result) -> None:
     [package] = result.packages
+    if key_file := result.details.get("key_file"):
+        print_out(sanitize(f"Using the key in {key_file}"))
     for relay in result.details["relays"]:
         if relay["accepted"]:
             reply = f": {relay['message'][:200]}" if relay["message"] else ""

@@ -30,7 +30,8 @@ def sign_command(
     geopkg validates the package, then writes the signature and your public key into manifest.json.
     The signature covers every file that git does not ignore, so sign again after any change.
 
-    Example:
+    Examples:
+      geopkg sign my-weather
       geopkg sign my-weather --key-file ~/.geopkg.nsec
     """
     settings = Settings(max_size=max_size)
@@ -40,6 +41,8 @@ def sign_command(
 def _show(result: Result) -> None:
     print_out(format_file_list(result.details["files"]))
     [package] = result.packages
+    if key_file := result.details.get("key_file"):
+        print_out(sanitize(f"Using the key in {key_file}"))
     verb = "Signed" if result.changed else "Already signed:"
     print_out(sanitize(f"{verb} {package.id} {package.version}"))
     print_out(f"Public key: {package.details['author_npub']}")
