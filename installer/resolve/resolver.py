@@ -186,7 +186,23 @@ class Resolver:
             return append_hint(
                 error, f"the path was set explicitly; if the package has moved, run {command}"
             )
-        if version.commit and version.tag and is_floating_ref(requirement.ref, version.tag):
+        was_tag_chosen = version.tag and is_floating_ref(requirement.ref, version.tag)
+        if version.commit and was_tag_chosen and self._is_package_at_head(version):
             advice = f"the tag {version.tag} was searched; to search the default branch, use "
             return append_hint(error, advice, Flag("--ref", "HEAD"))
         return error
+
+    def _is_package_at_head(self, searched: SourceVersion) -> bool:
+        """Whether the default branch has the package that the version `searched` lacks.
+
+        False if that cannot be found out, so that the error about `searched` is still reported.
+        """
+        try:
+            head = self._source.find_head()
+            if head is None or head.commit == searched.commit:
+                return False
+            matches = self._finder(head).find(self._known, prefetch=False)
+            packages = filter(None, (self._read_metadata([match]) for match in matches))
+            return any(self._known is None or each.id == self._known.id for each in packages)
+        except GeopkgError:
+            return False
