@@ -212,7 +212,7 @@ def cache_folder() -> Path:
     """Return GEOPKG_CACHE, or else the system's usual place for a cache.
 
     Return NO_CACHE if that is in the home folder, and the user has none. A fixed path in a shared
-    folder such as /tmp would not do instead, because another user could fill it first.
+    folder such as /tmp is no substitute, because another user could fill it first.
     """
     if configured := os.environ.get("GEOPKG_CACHE"):
         return NO_CACHE if needs_missing_home(configured) else absolute_path(configured)

@@ -67,4 +67,6 @@ def preload_for_writing() -> None:
     writes, and that user may be unable to read geopkg's own code.
     """
     for name in _WRITING_MODULES:
-        import_module(name)
+        # ctypes is optional. Any other missing module is reported where it is used.
+        with suppress(ImportError):
+            import_module(name)

@@ -44,7 +44,7 @@ def plan_removal(plan: Plan, view: StoreView, installed: InstalledPackage, keep_
     else:
         plan.diagnostics += attach_package(record.id, [_folder_left_warning(installed)])
         # Nothing inside the folder is deleted, so do not report it as deleted.
-        user_files = [path for path in user_files if keeps_data or folder not in path.parents]
+        user_files = [path for path in user_files if keeps_data or not path.is_relative_to(folder)]
 
     reported = [str(_path_after_rename(path, folder, kept_folder or folder)) for path in user_files]
     result = describe_record(

@@ -52,7 +52,7 @@ def with_project_root(file: Path, settings: Settings) -> Settings:
     # Imported here because it is slow to load, and a sync with nothing to do rarely needs it.
     from .project_file import read_project_root
 
-    return settings._replace(root=read_project_root(file))
+    return settings._replace(root=read_project_root(file), root_reason=f"{file} names it")
 
 
 def wrong_store_warnings(store: Store, *command: str) -> list[Diagnostic]:

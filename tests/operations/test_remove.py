@@ -70,3 +70,10 @@ def test_data_that_is_a_link_is_unlinked_and_never_followed(geopkg, source, work
     assert (geopkg.installed / "tides/data").is_symlink()
     geopkg.ok("remove", "tides", "--yes")
     assert read(card) == {"log": b"mine"}
+
+
+def test_a_linked_folder_is_not_reported_as_deleted_data(unprivileged, write_source, workdir):
+    unprivileged.ok("install", write_source(app()))
+    folder = unprivileged.installed / "notes"
+    folder.symlink_to(folder.rename(workdir / "working-copy"))
+    assert unprivileged.ok("remove", "notes", "--yes").package["data_deleted"] == []

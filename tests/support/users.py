@@ -12,7 +12,7 @@ from support.posix import IS_ROOT, skip_unless_posix
 NOBODY = 65534
 _IMPORTED_LATE = """
     encodings.cp437 encodings.idna encodings.utf_16_le encodings.utf_16_be git
-    ctypes msgspec platformdirs psutil
+    ctypes importlib.readers msgspec platformdirs psutil
     """.split()
 
 

@@ -205,3 +205,19 @@ def test_any_other_missing_module_is_named(run_without_modules, web, write_sourc
     source = write_source({"tizen-manifest.xml": "<manifest/>"})
     result = run_without_modules("validate", source)
     assert "pyexpat module" in result.diagnostic("python-incomplete")["message"]
+
+
+def test_a_temporary_folder_that_git_fills_is_not_a_network_failure(repo, daemon, workdir):
+    repo.commit(app(files={"noise": random.randbytes(200_000)}))
+    small = workdir / "small"
+    result = run(with_small_disk(small), "install", f"{daemon.url}/package.git", TMPDIR=small)
+    assert f"the temporary folder {small}" in result.diagnostic("file-inaccessible")["message"]
+
+
+def test_ssh_names_the_missing_account(sshd, geopkg):
+    result = run_without_home("install", f"{sshd.url}/package.git", "--root", geopkg.root)
+    assert "not in /etc/passwd" in result.diagnostic("git-failed")["message"]
+
+
+def test_a_user_with_no_home_has_no_cache_folder():
+    assert run_without_home("cache", "dir").outcome == (6, "file-inaccessible")
