@@ -125,8 +125,18 @@ def file_lock(path: Path, timeout: float) -> Iterator[None]:
         yield
 
 
+def check_locks_work(file: Path) -> None:
+    """Raise ExplainedOSError if the file system of the lock file `file` has no locks.
+
+    It does not wait for the lock, or write to the file. A missing file passes.
+    """
+    number = files.find_lock_error(file)
+    if number is not None and number != errno.ENOSYS:  # filelock can do without flock itself
+        raise _no_locks_error(file, number)
+
+
 def _busy_error(path: Path, timeout: float) -> RegistryError:
-    if files.supports_locks(path):
+    if files.find_lock_error(path) is None:
         message = (
             f"timed out after {timeout:g} s waiting for another geopkg process to unlock {path}"
         )

@@ -2,17 +2,20 @@
 
 import os
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
-from geopkg.registry import disk
+from geopkg.registry import disk, temporary
+from geopkg.registry.errors import translate_os_errors
 from geopkg.registry.hints import Flag, Hint
+from geopkg.registry.lock import check_locks_work
+from geopkg.registry.root import NO_HOME_REASON
 from geopkg.registry.store import Store
 from geopkg.registry.view import StoreView
 
 from .. import limits
+from ..cache import NO_CACHE
 from ..inventory.audit import audit_packages, find_problems
 from ..inventory.descriptions import store_warnings
 from ..limits import format_size
@@ -69,6 +72,10 @@ def check_store(store: Store) -> Check:
 def check_cache() -> Check:
     """Check that the download cache can be written, and report its size."""
     folder = cache_folder()
+    if folder == NO_CACHE:
+        message = f"downloads cannot be resumed or reused offline, because {NO_HOME_REASON}"
+        found = warning("file-inaccessible", message, "set GEOPKG_CACHE to a folder")
+        return Check.of("cache", "", "there is none", [found])
     return run_check("cache", str(folder), partial(_inspect_cache, folder))
 
 
@@ -90,6 +97,9 @@ def _inspect_store(store: Store) -> Findings:
     found += wrong_store_warnings(store, "doctor")
     if not store.exists():
         return "does not exist yet", found
+
+    with translate_os_errors(layout.root):
+        check_locks_work(layout.lock_file)
 
     # `Store.read` would complete or undo the interrupted command, and doctor must change nothing.
     if os.path.lexists(layout.journal_file):
@@ -118,17 +128,19 @@ def _inspect_cache(folder: Path) -> Findings:
 
 def _inspect_free_space(store: Store | None) -> Findings:
     """Measure the free space for the store, the cache and temporary files."""
-    places = [
-        ("the cache", cache_folder(), "run `geopkg cache clean`, or set GEOPKG_CACHE"),
-        ("temporary files", Path(tempfile.gettempdir()), "set TMPDIR to a folder on another disk"),
-    ]
+    places = []
     if store is not None:
         advice = "run `geopkg kept` to find backups that you can delete"
-        places.insert(0, ("the store", store.root.path, advice))
+        places.append(("the store", store.root.path, advice))
+    if cache_folder() != NO_CACHE:
+        advice = "run `geopkg cache clean`, or set GEOPKG_CACHE to a folder on another disk"
+        places.append(("the cache", cache_folder(), advice))
+    advice = "or set TMPDIR to a folder on another disk"
+    places.append(("temporary files", temporary.find_folder(), advice))
 
     amounts, problems = [], []
     for purpose, folder, advice in places:
-        free = shutil.disk_usage(_nearest_existing(folder)).free
+        free = shutil.disk_usage(disk.nearest_existing_folder(folder)).free
         amounts.append(f"{format_size(free)} for {purpose}")
         if free < limits.MIN_FREE_SPACE:
             message = (
@@ -145,7 +157,7 @@ def _find_unwritable(folders: Iterable[Path], files: Iterable[Path] = ()) -> Ite
     A folder that does not exist is acceptable if this user could create it.
     """
     for folder in folders:
-        existing = _nearest_existing(folder)
+        existing = next(filter(os.path.lexists, (folder, *folder.parents)), folder)
         if not existing.is_dir():
             yield f"{existing} is not a folder"
         elif not os.access(existing, os.W_OK | os.X_OK):
@@ -153,8 +165,3 @@ def _find_unwritable(folders: Iterable[Path], files: Iterable[Path] = ()) -> Ite
     for file in files:
         if not os.access(file, os.W_OK):
             yield f"{file} is not writable"
-
-
-def _nearest_existing(path: Path) -> Path:
-    """Return `path` if it exists, and otherwise its nearest parent folder that does."""
-    return next((each for each in (path, *path.parents) if os.path.lexists(each)), path)

@@ -30,7 +30,7 @@ def doctor(settings: Settings) -> Result:
         checks = [
             environment,
             profile,
-            local.check_store(store) if store else _skipped("store", "without a profile"),
+            local.check_store(store) if store else _skipped("store", "until one can be chosen"),
             local.check_cache(),
             local.check_free_space(store),
             *_check_connectivity(store, settings),
@@ -85,7 +85,7 @@ def _read_sources(store: Store | None) -> tuple[IndexList, list[PackageSource], 
     This does not use `Store.read`, which would first recover from an interrupted command.
     """
     if store is None:
-        return IndexList(), [], _skipped("source", "without a profile")
+        return IndexList(), [], _skipped("source", "without a store")
     try:
         with translate_errors():
             index_list = IndexList.read(store.layout)

@@ -96,15 +96,18 @@ def is_private(file: Path) -> bool:
     return sys.platform == "win32" or not os.stat(file).st_mode & (stat.S_IRWXG | stat.S_IRWXO)
 
 
-def supports_locks(file: Path) -> bool:
-    """Whether the file system of the existing `file` has locks. True if that cannot be told."""
+def find_lock_error(file: Path) -> int | None:
+    """Return the errno with which the file system of `file` refuses all locks, if it does.
+
+    Return None if it has locks, or if that cannot be told because `file` does not exist.
+    """
     if sys.platform != "win32":
         try:
             with open(os.open(file, os.O_RDONLY | O_NOFOLLOW_NONBLOCK), "rb") as stream:
                 fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except OSError as error:
-            return error.errno not in LOCKS_UNSUPPORTED
-    return True
+            return error.errno if error.errno in LOCKS_UNSUPPORTED else None
+    return None
 
 
 def copy_file(source: str | Path, target: str | Path) -> None:

@@ -221,3 +221,24 @@ def test_ssh_names_the_missing_account(sshd, geopkg):
 
 def test_a_user_with_no_home_has_no_cache_folder():
     assert run_without_home("cache", "dir").outcome == (6, "file-inaccessible")
+
+
+def test_doctor_warns_a_user_with_no_home_of_the_missing_cache(geopkg):
+    result = run_without_home("doctor", "--root", geopkg.root)
+    assert result.code == 0
+    assert "HOME is not set" in result.diagnostic("file-inaccessible")["message"]
+
+
+def test_doctor_names_a_nearly_full_temporary_folder(workdir):
+    small = workdir / "small"
+    result = run(with_small_disk(small), "doctor", TMPDIR=small)
+    assert result.outcome == (1, "disk-space-low")
+    assert str(small) in result.diagnostic("disk-space-low")["message"]
+
+
+def test_doctor_finds_a_store_that_cannot_be_locked(geopkg, write_source, monkeypatch):
+    geopkg.ok("install", write_source(app()))
+    refuse(monkeypatch, errno.ENOLCK, "fcntl.flock")
+    result = geopkg("doctor")
+    assert result.code == 1
+    assert "file locks are not available" in result.diagnostic("store-inaccessible")["message"]
