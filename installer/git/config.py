@@ -38,6 +38,11 @@ class GitConfig:
         """Whether the user has set a proxy command for git:// connections."""
         return "GIT_PROXY_COMMAND" in os.environ or self.get("core.gitproxy") is not None
 
+    @property
+    def has_remote_proxy(self) -> bool:
+        """Whether `remote.origin.proxy` overrides the HTTP proxy. Only the git program reads it."""
+        return self.get("remote.origin.proxy") is not None
+
     def get(self, key: str) -> str | None:
         """Return the last value of `key`, whose section and name must be in lower case."""
         return next((value for name, value in reversed(self._entries) if name == key), None)

@@ -7,16 +7,30 @@ import re
 
 from .. import limits
 from ..models.source_id import SourceId
+from ..models.urls import Endpoint
+from ..network.certificates import TlsProblem, explain_tls_problem
 from ..network.errors import (
+    NETWORK_LOGIN_STATUS,
+    PROXY_REFUSAL_HINT,
     RateLimitError,
+    TlsError,
+    TransferError,
     TransientError,
+    classify_status,
+    describe_not_http,
+    describe_tls_peer,
     mentions_rate_limit,
+    name_proxy,
     summarize_server_message,
 )
+from ..network.routes import Proxy
 from ..reporting.diagnostics import quoted
 from ..reporting.errors import GeopkgError, fetch_error
 
+# What git says, with no URL, when a POST is refused and when `credential.interactive` is off.
+_NEEDS_HTTP_LOGIN = ("rpc failed; http 401", "unable to get password from user")
 _NEEDS_LOGIN = (
+    *_NEEDS_HTTP_LOGIN,
     "terminal prompts disabled",
     "could not read username",
     "could not read password",
@@ -24,8 +38,6 @@ _NEEDS_LOGIN = (
     "permission denied (",
     "permission denied, please try again",
     "host key verification failed",
-    "unable to get password from user",
-    "rpc failed; http 401",
     "returned error: 401",
     "returned error: 403",
 )
@@ -88,6 +100,41 @@ _TRANSIENT = (
     "failed to receive handshake",
 )
 _TRANSIENT_STATUS = re.compile(r"(?:returned error:|RPC failed; HTTP) (408|429|5\d\d)")
+_HTTP_STATUS = re.compile(r"(?:returned error:|RPC failed; HTTP) (\d{3})")
+_HTTP_NOT_FOUND = re.compile(r"repository 'http\S+' not found")
+_NOT_GIT_DATA = ("is this a git repository", "unable to update url base from redirection")
+# How curl reports a certificate or a handshake with GnuTLS, OpenSSL and Schannel. The first wins.
+_TLS_PROBLEMS = {
+    TlsProblem.NOT_YET_VALID: ("certificate is not yet valid",),
+    TlsProblem.EXPIRED: ("certificate has expired", "sec_e_cert_expired"),
+    TlsProblem.WRONG_HOST: ("certificate subject name", "sec_e_wrong_principal"),
+    TlsProblem.UNTRUSTED: (
+        "unable to get local issuer certificate",
+        "self-signed certificate",
+        "self signed certificate",
+        "certificate signer not trusted",
+        "sec_e_untrusted_root",
+    ),
+    TlsProblem.NOT_TLS: ("unexpected tls packet", "wrong version number"),
+    TlsProblem.UNKNOWN: (
+        "certificate verification failed",
+        "ssl certificate problem",
+        "problem with the ssl ca cert",
+        "error setting certificate",
+        "error adding trust anchors",
+    ),
+}
+# What `network/tunnel.py` prints, and what newer and older versions of curl say about a tunnel.
+_TUNNEL_FAILURE = re.compile(r"unable to connect through the proxy: (.*)")
+_REFUSED_CONNECT = re.compile(
+    r"(?:CONNECT tunnel failed, response|Received HTTP code(?= \d+ from proxy)) (\d+)"
+)
+_ABOUT_PROXY = re.compile(r"[Pp]roxy|CONNECT|SOCKS")
+# How bash, dash and git itself say that there is no such program.
+_MISSING_PROGRAM = re.compile(
+    r"(?P<bash>\S+): command not found|: (?:line )?\d+: (?P<sh>\S+): (?:not found|No such file)"
+    r"|cannot (?:run|spawn) (?P<git>\S+): No such file"
+)
 _VERSION = re.compile(rb"(\d+)\.(\d+)")
 _OLDEST_GIT = (2, 29)
 
@@ -95,6 +142,16 @@ _OLDEST_GIT = (2, 29)
 def needs_login(stderr: str) -> bool:
     """Whether git failed because a password, a key or a known host key was missing or rejected."""
     return _mentions(stderr, _NEEDS_LOGIN)
+
+
+def needs_http_login(stderr: str) -> bool:
+    """Whether git failed for lack of an HTTP login, and did not say for which URL."""
+    return _mentions(stderr, _NEEDS_HTTP_LOGIN)
+
+
+def may_be_web_page(stderr: str) -> bool:
+    """Whether git says that an HTTP server answered with something that is not a repository."""
+    return _mentions(stderr, _NOT_GIT_DATA)
 
 
 def is_unsupported_request(text: str) -> bool:
@@ -129,6 +186,59 @@ def check_version(output: bytes) -> None:
             f"this source needs git {oldest} or newer, but git {version[0].decode()} is installed"
         )
         raise fetch_error("git-too-old", message, "upgrade git, or use an https:// address")
+
+
+def error_from_remote(source: SourceId, stderr: str, url: str, proxy: Proxy | None) -> GeopkgError:
+    """Return the error to raise for a git command that failed to reach `url` through `proxy`.
+
+    The error names the proxy unless the failure is certainly the server's.
+    """
+    is_ssh = Endpoint.parse(url).scheme == "ssh"
+    # If git ran on the server, a missing program is only a complaint from its shell profile.
+    has_git_run = "does not appear to be a git repository" in stderr
+    if is_ssh and not has_git_run and (missing := _MISSING_PROGRAM.search(stderr)):
+        return _missing_program_error(source, missing[missing.lastgroup or 0])
+    if failure := _find_connection_error(source, stderr, url, proxy):
+        return name_proxy(failure, proxy, url)
+
+    may_be_from_proxy = proxy is not None and proxy.can_answer_for(url)
+    if may_be_from_proxy and _HTTP_NOT_FOUND.search(stderr):
+        return name_proxy(classify_status(404, None, str(source)), proxy, url)
+    failure = error_from_stderr(source, stderr)
+    is_unanswered = isinstance(failure, TransferError) and not failure.server_responded
+    if may_be_from_proxy or is_unanswered or _ABOUT_PROXY.search(_URL_OR_WARNING.sub("", stderr)):
+        return name_proxy(failure, proxy, url)
+    return failure
+
+
+def _find_connection_error(
+    source: SourceId, stderr: str, url: str, proxy: Proxy | None
+) -> GeopkgError | None:
+    """Return the error for a failure of a tunnel, of TLS or of the network's own login, if any."""
+    own_words = _SERVER_MESSAGE.sub("", stderr)
+    if "Received HTTP/0.9" in own_words:
+        return fetch_error("git-failed", describe_not_http(source, proxy), "check the address")
+    if tunnel := _TUNNEL_FAILURE.search(own_words):
+        if tunnel[1].startswith("Invalid status line"):
+            return TransientError(describe_not_http(source, proxy))
+        return TransientError(f"cannot reach {source}: {summarize_server_message(tunnel[1])}")
+
+    refusal = _REFUSED_CONNECT.search(own_words)
+    status = refusal or _HTTP_STATUS.search(own_words)
+    if status and int(status[1]) == NETWORK_LOGIN_STATUS:
+        return classify_status(NETWORK_LOGIN_STATUS, None, str(source))
+    if status and (refusal or status[1] == "407"):
+        message = f"cannot reach {source}: the proxy responded with HTTP status {status[1]}"
+        is_denied = status[1] in ("403", "407")
+        hint = PROXY_REFUSAL_HINT if is_denied else "check the address of the server too"
+        return fetch_error("git-failed", message, hint)
+
+    for problem, phrases in _TLS_PROBLEMS.items():
+        if _mentions(own_words, phrases):
+            reason, hint = explain_tls_problem(problem, describe_tls_peer(url, proxy))
+            detail = f" (git says: {_summarize(stderr)})" if problem is TlsProblem.UNKNOWN else ""
+            return TlsError("git-failed", f"cannot reach {source}: {reason}{detail}", hint)
+    return None
 
 
 def error_from_stderr(source: SourceId, stderr: str) -> GeopkgError:
@@ -187,6 +297,18 @@ def files_not_sent(source: SourceId, commit: str) -> GeopkgError:
     return fetch_error(
         "git-failed", message, "run `git fsck` in that repository to check it for damage"
     )
+
+
+def _missing_program_error(source: SourceId, program: str) -> GeopkgError:
+    if program.endswith("git-upload-pack"):
+        message = f"cannot fetch {source}: git is not installed on the server"
+        return fetch_error("git-failed", message, "ask the server's administrator to install git")
+    message = f"cannot fetch {source}: the program {quoted(program)} was not found"
+    hint = (
+        "install OpenSSH's client, correct GIT_SSH_COMMAND or git's core.sshCommand, "
+        "or use an https:// address"
+    )
+    return fetch_error("git-failed", message, hint)
 
 
 def _mentions(stderr: str, phrases: tuple[str, ...]) -> bool:

@@ -44,7 +44,10 @@ def list_refs(runner: RemoteRunner, run: RunFunction, prefixes: RefPrefixes) -> 
         return refs
     # In protocol version 0 the server starts by listing its refs, which saves a round trip.
     command = GitCommand(["-c", "protocol.version=0", "ls-remote", "origin"])
-    return Refs.parse(runner.run(command, run).stdout.decode("utf-8", "replace"))
+    refs = Refs.parse(runner.run(command, run).stdout.decode("utf-8", "replace"))
+    if not refs.tips():
+        runner.check_is_not_web_page()
+    return refs
 
 
 def _list_matching_refs(

@@ -14,13 +14,16 @@ from ..models.urls import Endpoint, get_url_credentials
 from ..network import routes
 from ..network.access import NetworkAccess
 from ..network.credentials import Credential
-from . import errors
+from ..network.errors import ReadTimeoutError, WebPageError, name_proxy
+from ..reporting.errors import GeopkgError, fetch_error
+from . import errors, probe
 from .command import GitCommand, GitResult, run_git
 from .protocol_policy import check_protocol, restrict_protocols
 
 RunFunction = Callable[[GitCommand], GitResult]
 
-_TUNNEL_COMMAND = shlex.join([sys.executable, "-P", "-m", f"{routes.__package__}.tunnel"])
+_TUNNEL_MODULE = f"{routes.__package__}.tunnel"
+_TUNNEL_COMMAND = shlex.join([sys.executable, "-P", "-m", _TUNNEL_MODULE])
 # The login is passed in the environment, because other users can see a command line.
 _LOGIN_HELPER = (
     """!f() {{ test "$1" != get || printf '{}' "$GEOPKG_LOGIN_NAME" "$GEOPKG_LOGIN_SECRET"; }}; f"""
@@ -34,8 +37,6 @@ _CHALLENGE_HELPER = (
     r"""case "$line" in wwwauth*) printf '%s\n' "$line";; esac; done; }; f >&2"""
 )
 _CHALLENGE = re.compile(r"wwwauth\[\]=(.*)\n")
-# What git says, with no URL, when a POST is refused and when `credential.interactive` is off.
-_LOGIN_FAILURE = re.compile(r"RPC failed; HTTP 401|unable to get password from user")
 _LOGIN_URL = re.compile(r"(?:could not read \w+|Authentication failed) for '(https?://[^']+)'")
 
 
@@ -52,6 +53,8 @@ class RemoteRunner:
         self._endpoint = Endpoint.parse(self._real_url)
         self._logins: dict[Endpoint, Credential] = {}
         self._challenges: list[str] = []
+        self._proxy: routes.Proxy | None = None
+        """The proxy that the latest command went through."""
         if source.kind != "download":
             check_protocol(self._real_url, self._config)
 
@@ -81,7 +84,10 @@ class RemoteRunner:
             command = restrict_protocols(command, self._real_url, self._config)
 
         def attempt() -> GitResult:
-            result = self._run_once(command, run)
+            try:
+                result = self._run_once(command, run)
+            except ReadTimeoutError as timeout:
+                raise name_proxy(timeout, self._proxy, self._real_url) from None
             if self._needs_login(result):
                 result = self._log_in(command, run, result)
             if result.ok or (is_expected and is_expected(result.stderr)):
@@ -90,9 +96,21 @@ class RemoteRunner:
                 self._access.credentials.check_netrc(self._url)
             if errors.may_be_too_old(result.stderr):
                 errors.check_version(run_git(GitCommand(["version"]), self._access.network).stdout)
-            raise errors.error_from_stderr(self._source, result.stderr)
+            if errors.may_be_web_page(result.stderr):
+                self.check_is_not_web_page()
+            raise errors.error_from_remote(self._source, result.stderr, self._real_url, self._proxy)
 
         return self._access.network.run_with_retries(str(self._source), attempt)
+
+    def check_is_not_web_page(self) -> None:
+        """Raise WebPageError if a web page answers at the URL. This costs a request.
+
+        Call it when git has found nothing there, since git takes some pages for a "dumb" server.
+        """
+        if self._source.kind == "git":
+            obstacle = probe.find_obstacle(self._source, self._access)
+            if isinstance(obstacle, WebPageError):
+                raise obstacle
 
     def _needs_login(self, result: GitResult) -> bool:
         if result.ok:
@@ -103,7 +121,7 @@ class RemoteRunner:
         """Return the HTTP URL for which git had no working login, if that is why it failed."""
         if match := _LOGIN_URL.search(result.stderr):
             return self._real_url if Endpoint.parse(match[1]) == self._endpoint else match[1]
-        if self._endpoint.is_http and _LOGIN_FAILURE.search(result.stderr):
+        if self._endpoint.is_http and errors.needs_http_login(result.stderr):
             return self._real_url
         return None
 
@@ -198,31 +216,34 @@ class RemoteRunner:
         write a launcher script. Raises GeopkgError if the configured proxy cannot be used.
         """
         if self._endpoint.is_http:
-            routes.find_git_route(
-                self._real_url, self._config
-            )  # raises if curl cannot use the proxy
+            proxy = routes.find_git_route(self._real_url, self._config).proxy
+            if proxy and proxy.setting != routes.SYSTEM_SETTINGS:  # curl does not read those
+                self._proxy = None if self._config.has_remote_proxy else proxy
             http_proxy = routes.get_proxy_variable("http_proxy")
             return {"http_proxy": http_proxy} if http_proxy else {}
 
         proxy = routes.find_proxy(self._endpoint)
         environment = {"GEOPKG_TUNNEL_PROXY": proxy.url} if proxy else {}
         if proxy and proxy.url.startswith("https:"):
-            raise routes.unusable_proxy_error(
-                f"cannot connect to {self._source} through an https:// proxy"
-            )
+            raise self._unusable_proxy_error(proxy, "an https:// proxy works only for the web")
         if self._endpoint.scheme == "git" and proxy and not self._config.has_git_proxy:
             script = self._scratch / "tunnel"
             script.write_bytes(os.fsencode(f'#!/bin/sh\nexec {_TUNNEL_COMMAND} "$@"\n'))
             script.chmod(0o700)
             environment["GIT_PROXY_COMMAND"] = str(script)
+            self._proxy = proxy
         elif self._endpoint.scheme == "ssh":
             may_prompt = command.prompts == "terminal"
             tunnel = _TUNNEL_COMMAND if proxy else None
             ssh = self._access.ssh.build_command(self._real_url, self._config, tunnel, may_prompt)
             if ssh:
                 environment["GIT_SSH_COMMAND"] = ssh
+                self._proxy = proxy if _TUNNEL_MODULE in ssh else None
             elif proxy:
-                raise routes.unusable_proxy_error(
-                    f"connecting to {self._source} through all_proxy requires OpenSSH"
-                )
+                raise self._unusable_proxy_error(proxy, "using a proxy requires OpenSSH")
         return environment
+
+    def _unusable_proxy_error(self, proxy: routes.Proxy, reason: str) -> GeopkgError:
+        message = f"cannot connect to {self._source}: {reason}"
+        failure = fetch_error("proxy-unusable", message, "an https:// address may work instead")
+        return name_proxy(failure, proxy, self._real_url)

@@ -10,6 +10,7 @@ import os
 import threading
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
@@ -18,9 +19,10 @@ from ..models.source_id import SourceId
 from ..models.tree import FileEntry, Revision
 from ..models.urls import Endpoint, get_url_credentials
 from ..network.access import NetworkAccess
-from ..network.errors import IncompatibleServerError
+from ..network.errors import IncompatibleServerError, TlsError
 from ..network.routes import find_git_route, find_proxy
 from ..reporting.errors import GeopkgError, fetch_error
+from . import probe
 from .builtin import daemon
 from .builtin.upload_pack import UploadPackClient
 from .command import GitMissingError
@@ -169,6 +171,18 @@ class RemoteRepository:
             return with_system_git()
         except GitMissingError as missing:
             raise self._builtin_error or missing from None
+        except TlsError as failure:
+            raise self._explain_tls_failure(failure) from None
+
+    def _explain_tls_failure(self, failure: TlsError) -> GeopkgError:
+        """Return git's TLS error with the reason that Python finds, which is often more exact."""
+        cause = self._builtin_error
+        if not isinstance(cause, TlsError):
+            cause = probe.find_obstacle(self._source, self._access)
+        if not isinstance(cause, TlsError):
+            return failure
+        code = failure.diagnostics[0].code
+        return GeopkgError(failure.exit_code, [replace(cause.diagnostics[0], code=code)])
 
     @cached_property
     def _server(self) -> UploadPackClient:

@@ -92,6 +92,7 @@ class ScratchRepository:
         name = target.commit + target.ancestry
         result: GitResult = self._git().rev_parse(f"{name}^{{commit}}", verify=True, quiet=True)
         if not result.ok:
+            self._runner.check_is_not_web_page()
             raise errors.commit_not_found(self.source, name)
         return result.stdout.decode().strip()
 

@@ -11,6 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -25,7 +26,7 @@ from ..network.access import NetworkAccess
 from ..network.background import run_in_background
 from ..network.client import HttpClient, HttpRequest
 from ..network.download import Transfer, download_file
-from ..network.errors import TransferError
+from ..network.errors import TransferError, WebPageError, is_web_page, name_proxy
 from ..network.policy import NetworkPolicy
 from ..network.routes import find_download_route
 from ..reporting.diagnostics import quoted
@@ -164,7 +165,7 @@ class WebMirror(Mirror):
         It sends no If-Modified-Since: the server's clock may be wrong, and the file is small.
         """
         with client.request(HttpRequest(url, {"Cache-Control": "no-cache"})) as response:
-            if response.status in (404, 410):
+            if response.status in (404, 410) and response.proxy is None:
                 response.discard()
                 raise no_index_error(str(self), f"it has no {HEAD_FILE}")
             if response.status != 200:
@@ -175,6 +176,8 @@ class WebMirror(Mirror):
                 data += chunk
                 if len(data) > limits.INDEX_HEAD_SIZE:
                     break
+            if is_web_page(data):
+                raise response.to_web_page_error("source-not-found", "an index")
             return data
 
     def _read_unverified(self, file: IndexFile, transfer: Transfer | None) -> bytes:
@@ -192,13 +195,22 @@ class WebMirror(Mirror):
                     transfer=transfer,
                 )
                 return stream.read(blob.size + 1)
+        except WebPageError as failure:
+            page = replace(failure.diagnostics[0], code="source-unreachable")  # it is no archive
+            raise GeopkgError(failure.exit_code, [page]) from failure
         except GeopkgError as failure:
             code = failure.diagnostics[0].code
             if code == "source-not-found":
-                raise missing_file_error(str(self), file.path) from failure
+                raise self._missing_file_error(file) from failure
             if code == "download-too-large":
                 return b""
             raise
+
+    def _missing_file_error(self, file: IndexFile) -> GeopkgError:
+        url = self.location
+        proxy = find_download_route(url, self._access.git.config(url)).proxy
+        suspect = proxy if proxy and proxy.can_answer_for(url) else None
+        return name_proxy(missing_file_error(str(self), file.path), suspect, url)
 
     def _source_for(self, path: str) -> SourceId:
         parts = urlsplit(self.location)

@@ -27,13 +27,17 @@ from geopkg.registry.systems import networking
 from .. import __version__, limits, startup
 from ..models.urls import Endpoint, get_url_credentials, remove_userinfo
 from ..reporting.errors import GeopkgError
+from .certificates import explain_unreadable_authorities
 from .credentials import Credential
 from .errors import (
-    IncompatibleServerError,
+    TlsError,
+    WebPageError,
     classify_exception,
     classify_status,
     download_too_large_error,
+    name_proxy,
     summarize_server_message,
+    web_page_error,
 )
 from .policy import NetworkPolicy
 from .preconnect import Preconnector
@@ -85,7 +89,7 @@ class ConnectionPool:
         upload_seconds = len(body or b"") // _MIN_UPLOAD_RATE
         timeout = urllib3.Timeout(connect=network.timeout, read=network.timeout + upload_seconds)
         classify = partial(
-            classify_exception, source=source, proxy=route.proxy, timeout=network.timeout
+            classify_exception, source=source, url=url, route=route, timeout=network.timeout
         )
         try:
             manager = self._get_manager(route, url)
@@ -103,7 +107,7 @@ class ConnectionPool:
         except _NETWORK_EXCEPTIONS as error:
             raise classify(error, server_responded=False) from error
         return HttpResponse(
-            response, url, source, network, partial(classify, server_responded=True)
+            response, url, source, route, network, partial(classify, server_responded=True)
         )
 
     def close(self) -> None:
@@ -133,6 +137,7 @@ class HttpResponse:
         response: urllib3.BaseHTTPResponse,
         url: str,
         source: str,
+        route: Route,
         network: NetworkPolicy,
         classify: Callable[[Exception], GeopkgError],
     ) -> None:
@@ -140,6 +145,8 @@ class HttpResponse:
         self.status = response.status
         self.headers = response.headers
         self.retry_after = response.headers.get("Retry-After")
+        self.proxy = route.proxy if route.proxy and route.proxy.can_answer_for(url) else None
+        """The proxy, if this response may be its own and not the server's."""
         self._response = response
         self._source = source
         self._network = network
@@ -176,7 +183,17 @@ class HttpResponse:
 
     def to_error(self) -> GeopkgError:
         """Close the response, and return the exception to raise for its HTTP status."""
-        return classify_status(self.status, self.retry_after, self._source, self.read_explanation())
+        explanation, date = self.read_explanation(), self.headers.get("Date")
+        failure = classify_status(self.status, self.retry_after, self._source, explanation, date)
+        return name_proxy(failure, self.proxy, self.url)
+
+    def to_web_page_error(self, code: str, expected: str) -> WebPageError:
+        """Return the error for a body that is a web page, and not `expected`, such as "a file"."""
+        detail = f" instead of {expected}"
+        server = Endpoint.parse(self.url)
+        if server != Endpoint.parse(self._source):
+            detail += f" (the page came from {server})"
+        return name_proxy(web_page_error(code, self._source, detail), self.proxy, self.url)
 
     def read_explanation(self) -> str:
         """Close an error response, and return its body as one short line if that is plain text."""
@@ -201,7 +218,7 @@ class HttpResponse:
 def create_ssl_context(tls: TlsSettings) -> ssl.SSLContext:
     """Create a client context that verifies certificates as `tls` says.
 
-    Raises IncompatibleServerError if the CA certificates that it names cannot be read.
+    Raises TlsError if the CA certificates that it names cannot be read.
     """
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     if not tls.verify:
@@ -217,9 +234,11 @@ def create_ssl_context(tls: TlsSettings) -> ssl.SSLContext:
         try:
             context.load_verify_locations(tls.ca_file, tls.ca_folder)
         except OSError as error:
-            message = f"cannot read the certificates in {tls.ca_file or tls.ca_folder}: {error}"
-            hint = "check the path in git's http.sslCAInfo setting or in GIT_SSL_CAINFO"
-            raise IncompatibleServerError("download-failed", message, hint) from error
+            is_malformed = isinstance(error, ssl.SSLError)
+            reason = "it is not a valid PEM file" if is_malformed else str(error.strerror)
+            path = str(tls.ca_file or tls.ca_folder)
+            message, hint = explain_unreadable_authorities(path, reason)
+            raise TlsError("download-failed", message, hint) from error
     return context
 
 
@@ -238,6 +257,8 @@ def _create_manager(
     context = create_ssl_context(tls)
     context.sslsocket_class = _IdleTimeoutSocket
     options |= {"ssl_context": context, "cert_reqs": context.verify_mode}
+    # If a wrong clock makes a certificate invalid, the error says so and gives the date.
+    urllib3.disable_warnings(urllib3.exceptions.SystemTimeWarning)
     if not tls.verify:
         urllib3.disable_warnings(urllib3.exceptions.InsecureRequestWarning)
     if proxy is None:

@@ -24,7 +24,7 @@ from ..reporting.errors import fetch_error
 from .access import NetworkAccess
 from .background import run_in_background
 from .client import HttpClient, HttpRequest
-from .errors import TransientError, download_too_large_error
+from .errors import TransientError, download_too_large_error, is_web_page, read_start
 from .routes import find_download_route
 
 if TYPE_CHECKING:
@@ -36,6 +36,9 @@ T = TypeVar("T")
 _OVERLAP = limits.KB
 _RANGE = re.compile(r"bytes (\d{1,20})-\d+/(\d{1,20})")
 _TAR_MAGIC, _TAR_MAGIC_AT = b"ustar", 257
+_GZIP_WBITS = 16 + zlib.MAX_WBITS
+# Something that looks like a web page is held in memory while its checksum is tested.
+_LARGEST_MARKUP = 16 * limits.MB
 
 
 class Transfer:
@@ -195,10 +198,39 @@ class _Download:
 
     def _receive_whole(self, response: HttpResponse) -> PartialFile:
         length = response.headers.get("Content-Length", "")
-        if length.isdecimal() and float(length) > self._size_limit:
+        is_too_large = length.isdecimal() and float(length) > self._size_limit
+        chunks = self._iter_chunks(response)
+        # A login page may well be larger than the small file that was expected.
+        if not is_too_large or "html" in response.headers.get("Content-Type", ""):
+            chunks = self._refuse_web_page(response, chunks)
+        if is_too_large:
             raise download_too_large_error(self._source)
         self._has_mixed_origins = False
-        return self._start_part(_get_validator(response), self._iter_chunks(response))
+        return self._start_part(_get_validator(response), chunks)
+
+    def _refuse_web_page(self, response: HttpResponse, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        """Return a response's chunks, or raise WebPageError before any of a web page is saved.
+
+        Markup that has the expected checksum is accepted, because an index's icon may be an SVG.
+        """
+        start = read_start(chunks)
+        if not is_web_page(self._decode_start(start, limits.KB)):
+            return chain([start], chunks)
+
+        if self._sha256 is not None:
+            body, limit = start, min(self._size_limit, _LARGEST_MARKUP)
+            while len(body) <= limit and (chunk := next(chunks, b"")):
+                body += chunk
+            if hashlib.sha256(self._decode_start(body, limit)).hexdigest() == self._sha256:
+                return iter([body])
+        raise response.to_web_page_error("archive-unreadable", "the file")
+
+    def _decode_start(self, data: bytes, size: int) -> bytes:
+        """Return `data`, or up to `size` bytes of its contents if it is encoded with gzip."""
+        if self._is_encoded:
+            with suppress(zlib.error):
+                return zlib.decompressobj(wbits=_GZIP_WBITS).decompress(data, size)
+        return data
 
     def _receive_rest(self, response: HttpResponse, part: PartialFile, start: int) -> bool:
         """Append the response to a Range request from byte `start` to the partial download `part`.

@@ -3,19 +3,37 @@
 An error's class decides whether `NetworkPolicy.run_with_retries` tries again.
 """
 
+from __future__ import annotations
+
+import os
 import re
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypeVar
 
 from geopkg.registry.hints import Flag, Hint
 
 from .. import limits
 from ..models.urls import Endpoint
-from ..reporting.diagnostics import error
+from ..reporting.diagnostics import error, get_hint, with_hint
 from ..reporting.errors import ExitCode, GeopkgError, fetch_error
-from .routes import Proxy
+from .certificates import (
+    PROBLEMS_BY_VERIFY_CODE,
+    SIGN_IN_ADVICE,
+    TlsProblem,
+    explain_tls_problem,
+    explain_unreadable_authorities,
+)
 
+if TYPE_CHECKING:
+    from .routes import Proxy, Route
+
+E = TypeVar("E", bound=GeopkgError)
+
+PROXY_REFUSAL_HINT = "check the proxy's user name, password and access rules"
+NETWORK_LOGIN_STATUS = 511
 TRANSIENT_STATUSES = (408, 425, 500, 502, 504, *range(520, 525))
 _LONGEST_MESSAGE = 300
 _RATE_LIMIT_STATUSES = (429, 503)
@@ -28,6 +46,10 @@ _RATE_LIMIT_PHRASES = re.compile(
 # TLS errors that a retry cannot fix. Any other means that the connection was cut or corrupted.
 _TLS_MISMATCH = re.compile(r"VERSION|PROTOCOL|HANDSHAKE_FAILURE|CERTIFICATE|UNKNOWN_CA|TOO_SMALL")
 _PROXY_REFUSAL = re.compile(r"(?:failed:|HTTP) 40[37]|authentication|not allowed by ruleset", re.I)
+_NOT_TLS = re.compile(r"WRONG_VERSION_NUMBER|RECORD_LAYER_FAILURE")
+
+_SNIFFED_BYTES = 512
+_MARKUP = re.compile(rb"(?:\xef\xbb\xbf)?\s*<[!?A-Za-z]")
 
 
 class TransferError(GeopkgError):
@@ -82,6 +104,14 @@ class IncompatibleServerError(GeopkgError):
         super().__init__(ExitCode.FETCH, [error(code, message, hint)])
 
 
+class TlsError(IncompatibleServerError):
+    """A certificate was rejected, the trusted ones cannot be read, or the server has no TLS."""
+
+
+class WebPageError(IncompatibleServerError):
+    """A web page, such as a network's login page, answered in place of what was requested."""
+
+
 def download_too_large_error(source: object) -> GeopkgError:
     """Return the error for a server that sends more than geopkg is willing to download."""
     limit = limits.format_size(limits.DOWNLOAD_SIZE)
@@ -95,48 +125,146 @@ def listing_too_long_error(limit: int = limits.SOURCE_LISTING_SIZE) -> GeopkgErr
     return fetch_error("source-too-large", message, "move the package to a smaller repository")
 
 
+def web_page_error(code: str, source: object, detail: str) -> WebPageError:
+    """Return the error for a web page that answered for `source`. `detail` ends the message."""
+    message = f"a web page answered at {source}{detail}"
+    hint = f"{SIGN_IN_ADVICE}; otherwise check the address, and whether that site needs a login"
+    return WebPageError(code, message, hint)
+
+
+def read_start(chunks: Iterator[bytes]) -> bytes:
+    """Take enough of a response's chunks for `is_web_page` to judge it, and return them joined."""
+    start = b""
+    while len(start) < _SNIFFED_BYTES and (chunk := next(chunks, b"")):
+        start += chunk
+    return start
+
+
+def is_web_page(start: bytes) -> bool:
+    """Whether a response that starts with these bytes is a web page.
+
+    Its content type proves nothing, since scripts often send archives as text/html. A tar file may
+    start with any name, but that is padded with NULs.
+    """
+    return _MARKUP.match(start) is not None and b"\0" not in start[:_SNIFFED_BYTES]
+
+
+def name_proxy(failure: E, proxy: Proxy | None, url: str) -> E:
+    """Add the proxy that was used for `url`, if any, to an error's message and hint. Return it."""
+    if proxy is not None:
+        *others, last = failure.diagnostics
+        message = (
+            f"{last.message.removesuffix('.')}; "
+            f"geopkg is using the proxy {proxy}, which is set in {proxy.setting}"
+        )
+        hint = Hint(((proxy.describe_remedy(url),), *get_hint(last).clauses))
+        failure.diagnostics = (*others, with_hint(replace(last, message=message), hint))
+    return failure
+
+
 def classify_exception(
-    exception: Exception, source: str, proxy: Proxy | None, timeout: float, server_responded: bool
+    exception: Exception,
+    source: str,
+    url: str,
+    route: Route,
+    timeout: float,
+    server_responded: bool,
 ) -> GeopkgError:
     """Convert an exception from urllib3, websockets or a socket into the error to raise.
 
+    `url` is the address that was requested, which differs from `source` after a redirect.
     `server_responded` says whether the exception came after the server had begun its response.
     """
-    import ssl  # slow to import, and a command that uses no network imports this module too
-
     chain = list(_iter_exception_chain(exception))
+    failure: GeopkgError
+    if any(isinstance(link, TimeoutError) for link in chain):
+        failure = ReadTimeoutError(source, timeout, server_responded=server_responded)
+    elif server_responded:
+        message = f"the transfer from {source} was interrupted"
+        failure = TransientError(message, server_responded=True)
+    else:
+        failure = _classify_connection_failure(chain, source, url, route)
+    return name_proxy(failure, route.proxy, url)
+
+
+def _classify_connection_failure(
+    chain: list[BaseException], source: str, url: str, route: Route
+) -> GeopkgError:
+    # These are slow to import, and a command that uses no network imports this module too.
+    import http.client
+    import ssl
+
     os_errors = [link for link in chain if isinstance(link, OSError)]
     root_cause = os_errors[-1] if os_errors else chain[-1]
-    target = f"{source} through the proxy {proxy}" if proxy else source
+    message = f"cannot reach {source}: {root_cause}"
+    if route.proxy and any(_PROXY_REFUSAL.search(str(link)) for link in chain):
+        return IncompatibleServerError("proxy-unusable", message, PROXY_REFUSAL_HINT)
 
-    if any(isinstance(link, TimeoutError) for link in chain):
-        return ReadTimeoutError(target, timeout, server_responded=server_responded)
-    if server_responded:
-        return TransientError(f"the transfer from {target} was interrupted", server_responded=True)
+    if isinstance(root_cause, http.client.BadStatusLine) and not os_errors:
+        return TransientError(describe_not_http(source, route.proxy))
 
-    message = f"cannot reach {target}: {root_cause}"
-    if proxy and any(_PROXY_REFUSAL.search(str(link)) for link in chain):
-        hint = "check the proxy's user name, password and access rules"
-        return IncompatibleServerError("proxy-unusable", message, hint)
-
-    is_tls_mismatch = isinstance(root_cause, ssl.SSLError) and _TLS_MISMATCH.search(str(root_cause))
-    if is_tls_mismatch or isinstance(exception, ValueError):
+    is_ssl_error = isinstance(root_cause, ssl.SSLError)
+    if is_ssl_error and (explanation := _explain_ssl_error(root_cause, url, route)):
+        reason, hint = explanation
+        return TlsError("download-failed", f"cannot reach {source}: {reason}", hint)
+    is_tls_mismatch = is_ssl_error and _TLS_MISMATCH.search(str(root_cause))
+    if is_tls_mismatch or isinstance(chain[0], ValueError):
         hint = "check the address and the server's certificate"
         return IncompatibleServerError("download-failed", message, hint)
     return TransientError(message)
 
 
+def _explain_ssl_error(cause: BaseException, url: str, route: Route) -> tuple[str, str] | None:
+    """Return the reason and the hint for a rejected certificate, or for a server without TLS."""
+    server = describe_tls_peer(url, route.proxy)
+    verify_code = getattr(cause, "verify_code", None)
+    if verify_code is None:
+        if not _NOT_TLS.search(str(cause)):
+            return None
+        return explain_tls_problem(TlsProblem.NOT_TLS, server)
+
+    problem = PROBLEMS_BY_VERIFY_CODE.get(verify_code)
+    if problem is None:
+        reason, hint = explain_tls_problem(TlsProblem.UNKNOWN, server)
+        return f"{reason}: {getattr(cause, 'verify_message', cause)}", hint
+    # A missing file of authorities is ignored at first, since the system's own may be enough.
+    ca_path = route.tls.missing_ca or os.environ.get("SSL_CERT_FILE")
+    if problem is TlsProblem.UNTRUSTED and ca_path and not os.path.exists(ca_path):
+        return explain_unreadable_authorities(ca_path, "it does not exist")
+    return explain_tls_problem(problem, server)
+
+
+def describe_not_http(source: object, proxy: Proxy | None) -> str:
+    """Return the message for an answer in another protocol, which is not fit to be quoted."""
+    advice = " (the URL of a SOCKS proxy must start with socks5h://)" if proxy else ""
+    return f"cannot reach {source}: the answer is not HTTP{advice}"
+
+
+def describe_tls_peer(url: str, proxy: Proxy | None) -> str:
+    """Name the machine with which a TLS handshake failed. An https:// proxy has one of its own."""
+    host = Endpoint.parse(url).host
+    return f"{host} or its proxy" if proxy and proxy.url.startswith("https:") else host
+
+
 def classify_status(
-    status: int, retry_after: str | None, source: str, explanation: str = ""
+    status: int,
+    retry_after: str | None,
+    source: str,
+    explanation: str = "",
+    date: str | None = None,
 ) -> GeopkgError:
     """Convert an unexpected HTTP status into the error to raise.
 
-    `retry_after` is the response's Retry-After header, and `explanation` is its plain text body.
+    `retry_after` and `date` are the response's Retry-After and Date headers, and `explanation` is
+    its plain text body.
     """
+    if status == NETWORK_LOGIN_STATUS:
+        detail = f", to say that the network needs a sign-in (HTTP status {status})"
+        return web_page_error("source-unreachable", source, detail)
     cause = describe_status(status, explanation)
     message = f"{source} responded with {cause}"
     if is_rate_limited(status, retry_after, explanation):
-        return RateLimitError(source, cause, _parse_retry_after(retry_after))
+        return RateLimitError(source, cause, _parse_retry_after(retry_after, date))
     if status in TRANSIENT_STATUSES:
         return TransientError(message, server_responded=True)
     if status == 407:
@@ -177,21 +305,33 @@ def mentions_rate_limit(server_message: str) -> bool:
     return _RATE_LIMIT_PHRASES.search(server_message) is not None
 
 
-def _parse_retry_after(header: str | None) -> float | None:
-    """Return the seconds to wait. The header holds either a number of seconds or a date."""
-    import email.utils  # slow to import, and rarely needed
+def _parse_retry_after(header: str | None, server_date: str | None) -> float | None:
+    """Return the seconds to wait. The header holds either a number of seconds or a date.
 
+    A date is compared with the server's own if it gave one, since this machine's may be wrong.
+    """
     text = (header or "").strip()
     if re.fullmatch(r"[0-9]{1,20}(\.[0-9]+)?", text):
         return float(text)
+    until = _parse_http_date(text)
+    now = _parse_http_date(server_date or "") or time.time()
+    return None if until is None else max(until - now, 0)
+
+
+def _parse_http_date(text: str) -> float | None:
+    import email.utils  # slow to import, and rarely needed
+
     with suppress(ValueError, OverflowError):
         if date := email.utils.parsedate_tz(text):
-            return max(email.utils.mktime_tz(date) - time.time(), 0)
+            return email.utils.mktime_tz(date)
     return None
 
 
 def _iter_exception_chain(exception: BaseException | None) -> Iterator[BaseException]:
-    """Yield an exception and its causes, outermost first, stopping before any GeopkgError."""
-    while exception is not None and not isinstance(exception, GeopkgError):
+    """Yield an exception and its causes, outermost first, stopping before any GeopkgError.
+
+    It also stops before a StopIteration, with which websockets' parser returns a response.
+    """
+    while exception is not None and not isinstance(exception, GeopkgError | StopIteration):
         yield exception
         exception = exception.__cause__ or exception.__context__

@@ -29,6 +29,9 @@ _PROXY_VARIABLE_PREFIXES = {
 _PROXY_SCHEMES = ("http", "https", "socks4", "socks4a", "socks5", "socks5h")
 _DEFAULT_PROXY_PORT = 1080  # the same as in curl, and so in git
 
+SYSTEM_SETTINGS = "the system's settings"
+"""The `setting` of a proxy that comes from the network settings of Windows or macOS."""
+
 
 @dataclass(frozen=True)
 class TlsSettings:
@@ -38,6 +41,8 @@ class TlsSettings:
     ca_folder: str | None = None
     use_system_cas: bool = True
     verify: bool = True
+    missing_ca: str | None = None
+    """A configured file or folder of certificates that is not used, because it does not exist."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,18 @@ class Proxy:
 
     def __str__(self) -> str:
         return str(Endpoint.parse(self.url))
+
+    def can_answer_for(self, url: str) -> bool:
+        """Whether a response from `url` may be the proxy's own, because no tunnel is used."""
+        return self.url.startswith("http") and Endpoint.parse(url).scheme == "http"
+
+    def describe_remedy(self, url: str) -> str:
+        """Return advice on how to change the proxy, or to reach `url` without it."""
+        variable = _spell_as_set("no_proxy") if get_proxy_variable("no_proxy") else "no_proxy"
+        return (
+            f"if the proxy is wrong, correct it in {self.setting}, "
+            f"or add {Endpoint.parse(url).host} to {variable} to connect directly"
+        )
 
 
 @dataclass(frozen=True)
@@ -94,9 +111,12 @@ def find_download_route(url: str, config: GitConfig) -> Route:
     """
     http_url = url.replace("ws", "http", 1) if url.startswith("ws") else url
     settings = config.section_for_url("http", http_url)
+    ca_file, ca_folder = (_get_ca_location(settings, name) for name in ("cainfo", "capath"))
+    missing = [path for path in (ca_file, ca_folder) if path and not os.path.exists(path)]
     tls = TlsSettings(
-        ca_file=_none_if_missing(_get_ca_location(settings, "cainfo")),
-        ca_folder=_none_if_missing(_get_ca_location(settings, "capath")),
+        ca_file=None if ca_file in missing else ca_file,
+        ca_folder=None if ca_folder in missing else ca_folder,
+        missing_ca=missing[0] if missing else None,
     )
     proxy = find_proxy(Endpoint.parse(url), _get_setting(settings, "proxy") or None)
     return Route(proxy, tls)
@@ -123,7 +143,7 @@ def find_proxy(endpoint: Endpoint, git_proxy: str | None = None) -> Proxy | None
     system_proxies = networking.get_system_proxies(endpoint.host)
     for prefix in prefixes:
         if proxy := system_proxies.get(prefix, ""):
-            return _parse_proxy(proxy, "the system's settings", is_socks=prefix == "socks")
+            return _parse_proxy(proxy, SYSTEM_SETTINGS, is_socks=prefix == "socks")
     return None
 
 
@@ -180,10 +200,6 @@ def _get_ca_location(settings: ConfigSection, name: str) -> str | None:
     """Return the path in the variable `GIT_SSL_<NAME>`, or else in git's `http.ssl<name>`."""
     path = os.environ.get(f"GIT_SSL_{name.upper()}") or _get_setting(settings, f"ssl{name}")
     return os.path.expanduser(path) if path else None
-
-
-def _none_if_missing(path: str | None) -> str | None:
-    return path if path and os.path.exists(path) else None
 
 
 def _get_extra_headers(settings: ConfigSection) -> tuple[tuple[str, str], ...]:

@@ -7,6 +7,7 @@ each connection has a timeout and limits on the number and size of its messages.
 import json
 import logging
 import os
+import re
 import socket
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -14,20 +15,37 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
-from websockets.exceptions import ConnectionClosed, InvalidProxy, InvalidStatus, WebSocketException
+from websockets.exceptions import (
+    ConnectionClosed,
+    InvalidProxy,
+    InvalidProxyMessage,
+    InvalidStatus,
+    InvalidURI,
+    WebSocketException,
+)
 from websockets.frames import Close, CloseCode
+from websockets.http11 import Response
 from websockets.sync.client import ClientConnection, connect
 
 from geopkg.registry.hints import Flag, Hint
 
 from .. import limits
-from ..models.urls import Endpoint
+from ..models.urls import Endpoint, is_http_url
 from ..network import tcp
 from ..network.access import NetworkAccess
+from ..network.certificates import SET_DATE_ADVICE, describe_date
 from ..network.connections import create_ssl_context
-from ..network.errors import classify_exception, classify_status
+from ..network.errors import (
+    TransientError,
+    classify_exception,
+    classify_status,
+    describe_not_http,
+    is_web_page,
+    name_proxy,
+    web_page_error,
+)
 from ..network.policy import NetworkPolicy
-from ..network.routes import Route, find_download_route, unusable_proxy_error
+from ..network.routes import Route, find_download_route
 from ..reporting.diagnostics import quoted
 from ..reporting.errors import GeopkgError, fetch_error
 from ..reporting.redaction import strip_credentials
@@ -48,6 +66,10 @@ _POLL_SECONDS = 0.2
 # A page of at least this many events, all from one second, has probably been cut off by the relay.
 _LIKELY_CAP = 10
 _TOO_MANY_IN_ONE_SECOND = "too many events have the same timestamp to fit in one response"
+# How relays say that an event's time is too far from their own.
+_WRONG_TIME = re.compile(
+    r"created[ _]at|creation date|timestamp|too (old|early|late|far)|in the (future|past)", re.I
+)
 
 _logger = logging.getLogger(__name__)
 _logger.addHandler(logging.NullHandler())
@@ -86,6 +108,7 @@ class RelayConnection:
         self._message_count = 0
         self._byte_count = 0
         self._challenge: str | None = None
+        self._login_reply = ""
         self._large_page_size = _LARGE_PAGE_SIZE
 
     def query(self, filter: Mapping[str, Any]) -> RelayResult:
@@ -140,7 +163,7 @@ class RelayConnection:
         event = NostrEvent.create_signed(key, int(time.time()), _AUTH_KIND, tags, "")
         self._send("AUTH", asdict(event))
         with self._best_effort(_AUTH_SECONDS):
-            self._wait_for_ok(event)
+            _, self._login_reply = self._wait_for_ok(event)
         return True
 
     def publish(self, event: NostrEvent, key: SecretKey) -> str:
@@ -157,9 +180,11 @@ class RelayConnection:
             is_accepted, reason = self._wait_for_ok(event)
         if not is_accepted:
             message = f"{self._url} refused the announcement: {quoted(reason)}"
-            raise fetch_error(
-                "relay-refused", message, "try another relay, or contact this relay's operator"
-            )
+            hint = "try another relay, or contact this relay's operator"
+            if _WRONG_TIME.search(f"{reason} {self._login_reply}"):
+                message += f"; {describe_date()}"
+                hint = f"if that date is wrong, {SET_DATE_ADVICE}; otherwise {hint}"
+            raise fetch_error("relay-refused", message, hint)
         return reason
 
     def _wait_for_ok(self, event: NostrEvent) -> tuple[bool, str]:
@@ -283,10 +308,10 @@ def run_on_relay(
                 relay = RelayConnection(url, websocket, network, timeout)
                 return action(relay)
         except (OSError, ValueError, WebSocketException) as cause:
-            if failure := _translate_error(url, cause):
+            if failure := _translate_error(url, route, cause):
                 raise failure from cause
             was_connected = relay is not None
-            raise classify_exception(cause, url, route.proxy, timeout, was_connected) from cause
+            raise classify_exception(cause, url, url, route, timeout, was_connected) from cause
 
     return network.run_with_retries(url, attempt)
 
@@ -370,23 +395,43 @@ def _fetch_remaining_pages(
     return gap_reason
 
 
-def _translate_error(url: str, cause: Exception) -> GeopkgError | None:
+def _translate_error(url: str, route: Route, cause: Exception) -> GeopkgError | None:
     """Convert an exception of the WebSocket library to an error for the user.
 
-    This covers an HTTP error status on connecting, an oversized message and an unusable proxy.
+    This covers an HTTP response on connecting, an oversized message and an unusable proxy.
     Return None for any other exception.
     """
     match cause:
         case InvalidStatus(response=response):
-            retry_after = next(iter(response.headers.get_all("Retry-After")), None)
-            return classify_status(response.status_code, retry_after, url)
+            return _response_error(url, response)
+        case InvalidURI(__context__=InvalidStatus(response=response)):  # a redirect to the web
+            return _response_error(url, response)
         case ConnectionClosed(sent=Close(code=CloseCode.MESSAGE_TOO_BIG)):
             return _excessive_error(
                 url, f"{limits.format_size(limits.RELAY_MESSAGE_SIZE)} in one message"
             )
+        case InvalidProxyMessage():
+            return name_proxy(TransientError(describe_not_http(url, route.proxy)), route.proxy, url)
         case InvalidProxy():
-            return unusable_proxy_error(f"cannot connect to a relay through the proxy: {cause.msg}")
+            message = f"cannot connect to {url} through the proxy: {cause.msg}"
+            failure = fetch_error("proxy-unusable", message, "a relay needs an HTTP or SOCKS proxy")
+            return name_proxy(failure, route.proxy, url)
     return None
+
+
+def _response_error(url: str, response: Response) -> GeopkgError:
+    """Return the error for an ordinary HTTP response to the request to open a WebSocket."""
+
+    def get_header(name: str) -> str | None:
+        return next(iter(response.headers.get_all(name)), None)
+
+    status, location = response.status_code, get_header("Location") or ""
+    if status == 200 and is_web_page(bytes(response.body or b"")):
+        return web_page_error("source-not-found", url, " instead of a relay")
+    if 300 <= status < 400 and is_http_url(location):
+        detail = f" instead of a relay (it redirects to {Endpoint.parse(location)})"
+        return web_page_error("source-unreachable", url, detail)
+    return classify_status(status, get_header("Retry-After"), url, date=get_header("Date"))
 
 
 def _search_refused_error(url: str, reason: object) -> GeopkgError:

@@ -20,7 +20,15 @@ from ...models.source_id import SourceId
 from ...models.urls import get_host_key
 from ...network.access import NetworkAccess
 from ...network.client import HttpClient, HttpRequest
-from ...network.errors import TRANSIENT_STATUSES, TransientError, describe_status, is_rate_limited
+from ...network.errors import (
+    NETWORK_LOGIN_STATUS,
+    TRANSIENT_STATUSES,
+    TransientError,
+    describe_status,
+    is_rate_limited,
+    is_web_page,
+    name_proxy,
+)
 from ...network.routes import find_git_route
 from ...reporting.errors import GeopkgError, fetch_error
 from .. import errors
@@ -43,16 +51,17 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _SERVICE = "/git-upload-pack"
-_DISCOVERY = "/info/refs?service=git-upload-pack"
+DISCOVERY_PATH = "/info/refs?service=git-upload-pack"
 _CONTENT_TYPE = "application/x-git-upload-pack-"
-_HEADERS = {
+ADVERTISEMENT_TYPE = f"{_CONTENT_TYPE}advertisement"
+HEADERS = {
     # Some hosts speak the protocol only to a client whose name starts with "git/".
     "User-Agent": f"git/geopkg/{__version__}",
     "Git-Protocol": "version=2",
     "Accept-Encoding": "gzip",
     "Pragma": "no-cache",
 }
-_POST_HEADERS = _HEADERS | {
+_POST_HEADERS = HEADERS | {
     "Content-Type": f"{_CONTENT_TYPE}request",
     "Accept": f"{_CONTENT_TYPE}result",
 }
@@ -174,8 +183,10 @@ class UploadPackClient:
         A redirect changes the URL for later requests. If the server redirects, or lacks version 2
         or partial clone, other repositories on its host will also ask first instead of assuming.
         """
-        with self._send(HttpRequest(self._url + _DISCOVERY, _HEADERS)) as response:
+        with self._send(HttpRequest(self._url + DISCOVERY_PATH, HEADERS)) as response:
             if response.status in (404, 410):
+                if response.proxy is not None:  # the server may never have been asked
+                    raise response.to_error()
                 response.discard()
                 message = f"there is no git repository at {self.source}"
                 hint = "check the address, and that you have access to it"
@@ -244,20 +255,25 @@ class UploadPackClient:
             return PacketReader(response.iter_chunks(decoded=True), self.source)
 
         if status == 200:
-            self._refuse_long_web_page(response)
-            raise ProtocolError(self.source, "does not support git's smart HTTP protocol")
+            body = self._read_other_response(response)
+            # A gateway may answer one command with a page, and still allow a plainer one.
+            if kind == "advertisement" and is_web_page(body):
+                raise response.to_web_page_error("source-not-found", "a git repository")
+            failure = ProtocolError(self.source, "does not support git's smart HTTP protocol")
+            raise name_proxy(failure, response.proxy, response.url)
 
         explanation = response.read_explanation()
         # A server may answer wrongly guessed capabilities with an internal error or status 401.
-        is_unrelated_to_guess = status == 407 or (
+        is_unrelated_to_guess = status in (407, NETWORK_LOGIN_STATUS) or (
             status in (401, *TRANSIENT_STATUSES) and not self._assumes_capabilities
         )
         if is_unrelated_to_guess or is_rate_limited(status, response.retry_after, explanation):
             raise response.to_error()
-        raise ProtocolError(self.source, f"responded with {describe_status(status, explanation)}")
+        problem = f"responded with {describe_status(status, explanation)}"
+        raise name_proxy(ProtocolError(self.source, problem), response.proxy, response.url)
 
-    def _refuse_long_web_page(self, response: HttpResponse) -> None:
-        """Close a response that is not a git response. Raise GeopkgError if it is a long web page.
+    def _read_other_response(self, response: HttpResponse) -> bytes:
+        """Read and close a response that is not git's. Raise GeopkgError if it is a long web page.
 
         The git program is tried next, and it would read the whole page into memory. The start of a
         "dumb" server's list of refs is accepted, because git can use such a server.
@@ -267,9 +283,10 @@ class UploadPackClient:
             for chunk in response.iter_chunks(decoded=True):
                 start += chunk
                 if _DUMB_REFS.match(start):
-                    return
+                    break
                 if len(start) > limits.WEB_PAGE_SIZE:
                     raise errors.web_page_too_large(self.source, limits.WEB_PAGE_SIZE)
+        return start
 
 
 def _repository_url(url: str) -> str:
