@@ -12,7 +12,7 @@ from typing import IO
 from geopkg.registry import temporary
 
 from .. import limits
-from ..network.errors import TransferError
+from ..network.errors import TransferError, WebPageError
 from . import records
 from .cache import Cache
 from .storage import PARTIAL_BUCKET
@@ -43,7 +43,7 @@ class PartialDownloads:
 
     def __exit__(self, error_type: object, error: BaseException | None, traceback: object) -> None:
         self._open_files.close()
-        if not isinstance(error, TransferError | KeyboardInterrupt):
+        if not isinstance(error, TransferError | WebPageError | KeyboardInterrupt):
             _delete(self._used_paths)
         elif self._created:
             _delete([file.path for file in self._created if not file.size])

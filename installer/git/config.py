@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from urllib.parse import unquote, urlsplit
 
 from ..models.urls import Endpoint, get_url_credentials
+from ..reporting.redaction import strip_credentials
 
 ConfigSection = dict[str, list[str]]
 """The values of each setting, in order. The last one wins, unless the setting is multi-valued."""
@@ -59,6 +60,14 @@ class GitConfig:
         ]
         prefix, replacement = max(matches, key=lambda match: len(match[0]), default=("", ""))
         return replacement + url.removeprefix(prefix)
+
+    def add_secret(self, url: str) -> str:
+        """Return `url` with the login or token that an `insteadOf` rule adds to it, if any.
+
+        This is for indexes and relays. Any other rule is meant for git, and is ignored.
+        """
+        rewritten = self.rewrite_url(url)
+        return rewritten if strip_credentials(rewritten) == url else url
 
     def section_for_url(self, section: str, url: str) -> ConfigSection:
         """Return the values, by name, of the settings in a section such as `http` that fit `url`.

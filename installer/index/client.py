@@ -18,7 +18,7 @@ from geopkg.registry.changes import WriteFile
 from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.json_files import STORE_DAMAGED
 from geopkg.registry.layout import Layout
-from geopkg.registry.package_sources import IndexList, MirrorEntry
+from geopkg.registry.package_sources import IndexList, MirrorEntry, PackageSource, SourceList
 from geopkg.registry.receipts import content_hash
 from geopkg.registry.text_encoding import decode_text
 
@@ -67,10 +67,16 @@ class IndexClient:
         self, index_list: IndexList, access: NetworkAccess, cache: Cache, is_offline: bool
     ) -> None:
         self.index_list = index_list
-        """The saved mirrors, keys and last seen states of the indexes, when the command began."""
+        """The saved mirrors, keys and last seen states of the indexes, when the command began.
+
+        `adopt` adds to the mirrors.
+        """
+        self.adopted: dict[str, MirrorEntry] = {}
+        """By its URL in sources.json, each supposed git repository that proved to be an index."""
         self.warnings: list[Diagnostic] = []
         self.has_unsaved_changes = False
         """Whether there is a newer state of an index, or a new mirror, for `plan_save` to save."""
+        self._lock = threading.Lock()
         self._access = access
         self._cache = cache
         self._is_offline = is_offline
@@ -122,12 +128,12 @@ class IndexClient:
             return known.npub
         return self.fetch_head(self.open_mirror(location)).edition.npub
 
-    def open_mirror(self, location: str, *, may_log_in: bool = True) -> Mirror:
+    def open_mirror(self, location: str) -> Mirror:
         """Return the mirror at a location. Raises GeopkgError for a web mirror when offline."""
         if not self._may_contact(location):
             raise not_cached_error(f"the index at {location}")
         if is_http_url(location):
-            return WebMirror(location, self._access, self._cache, may_log_in=may_log_in)
+            return WebMirror(location, self._access, self._cache)
         return FolderMirror(location)
 
     def fetch_head(self, mirror: Mirror, transfer: Transfer | None = None) -> SignedHead:
@@ -156,6 +162,26 @@ class IndexClient:
             self._new_mirrors[url] = npub
             self.has_unsaved_changes = True
 
+    def adopt(self, source: PackageSource, location: str, npub: str) -> None:
+        """Use a source that is listed as a git repository as a mirror of the index `npub`.
+
+        It keeps its name. `plan_save` and then `plan_unlist_adopted` make the change permanent.
+        """
+        mirror = MirrorEntry.new(strip_credentials(location), source.name, npub)
+        with self._lock:
+            self.adopted[source.url] = mirror
+            self.has_unsaved_changes = True
+            if self.index_list.find_mirror(mirror.url) is None:
+                self.index_list = self.index_list.with_sources([*self.index_list.sources, mirror])
+
+    def plan_unlist_adopted(self, layout: Layout) -> WriteFile:
+        """Return a write of sources.json without the sources that are now saved as indexes."""
+        index_list, source_list = IndexList.read(layout), SourceList(layout)
+        saved = [url for url, mirror in self.adopted.items() if index_list.find_mirror(mirror.url)]
+        return source_list.plan_write(
+            [each for each in source_list.sources if each.url not in saved]
+        )
+
     def plan_save(self, layout: Layout) -> WriteFile:
         """Return a file write, not yet performed, that saves what was learnt about the indexes.
 
@@ -171,6 +197,10 @@ class IndexClient:
         for url, npub in self._new_mirrors.items():
             if index_list.find_mirror(url) is None:
                 mirrors.append(MirrorEntry.new(url, default_source_name(url), npub))
+        for source in SourceList(layout).sources if self.adopted else ():
+            adopted = self.adopted.get(source.url)
+            if adopted and all(mirror.url != adopted.url for mirror in mirrors):
+                mirrors.append(adopted)
         for head in self._current_heads.values():
             index_list = remember_head(index_list, head)
         return index_list.with_sources(mirrors).plan_write(layout)

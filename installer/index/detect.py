@@ -1,21 +1,31 @@
-"""Works out whether an address given to `geopkg source add` is a package index, and verifies it."""
+"""Works out whether an address given to `geopkg source add` is a package index, and verifies it.
+
+An address that could not be checked is listed as a git repository, and a later search looks again.
+"""
 
 import os
+from contextlib import suppress
 
+from ..git.probe import is_repository
+from ..models.source_id import parse_source
 from ..models.urls import Endpoint, is_http_url
-from ..reporting.diagnostics import command_line, warning
+from ..network.access import NetworkAccess
+from ..network.errors import TlsError
+from ..reporting.diagnostics import Diagnostic, command_line, get_hint, warning
 from ..reporting.errors import ExitCode, GeopkgError
 from ..reporting.redaction import redact, strip_credentials
 from ..requirements.web_pages import KNOWN_HOSTS, RAW_FILES_HOST
 from .client import IndexClient
-from .errors import wrong_key_error
+from .errors import no_index_error, wrong_key_error
 from .mirrors import parse_index_location, require_index_location
 from .trust import HEAD_FILE, SignedHead
 
 _UNREACHABLE_CODES = ("source-unreachable", "source-timeout", "not-cached")
 
 
-def detect_index(indexes: IndexClient, text: str, npub: str | None) -> str | None:
+def detect_index(
+    indexes: IndexClient, access: NetworkAccess, text: str, npub: str | None
+) -> str | None:
     """Return `text` as an index's URL or path, or None if it should be taken for a git repository.
 
     It is an index if a public key `npub` is given, if it is a configured mirror, or if it has a
@@ -27,10 +37,33 @@ def detect_index(indexes: IndexClient, text: str, npub: str | None) -> str | Non
     if location is None or indexes.index_list.find_mirror(strip_credentials(location)):
         return location
     if not is_http_url(location):
-        return location if os.path.lexists(os.path.join(location, HEAD_FILE)) else None
+        if not os.path.lexists(location):
+            failure = no_index_error(location, "no such folder")
+            indexes.warnings.append(_unverified_warning(location, failure))
+        return location if _has_head_file(location) else None
     if _is_surely_git(location):
         return None
-    return location if _has_index_head(indexes, location) else None
+    return location if _has_index_head(indexes, access, location, text) else None
+
+
+def find_possible_index(url: str) -> str | None:
+    """Return where to look for an index, if a source listed as a git repository may really be one.
+
+    This uses no network.
+    """
+    with suppress(GeopkgError):  # sources.json may have been edited by hand
+        location = parse_index_location(url)
+        if location is not None and is_http_url(location):
+            return None if _is_surely_git(location) else location
+        if location is not None and _has_head_file(location):
+            return location
+    return None
+
+
+def is_unusable_index(failure: GeopkgError) -> bool:
+    """Whether an error shows that there is an index, but that it is damaged, altered or too new."""
+    code = failure.diagnostics[0].code
+    return failure.exit_code != ExitCode.FETCH or code in ("index-too-new", "index-malformed")
 
 
 def verify_new_index(
@@ -64,31 +97,43 @@ def verify_new_index(
     return npub, index.head
 
 
+def _has_head_file(folder: str) -> bool:
+    return os.path.lexists(os.path.join(folder, HEAD_FILE))
+
+
 def _is_surely_git(url: str) -> bool:
     host = Endpoint.parse(url).host
     return url.endswith(".git") or (host in KNOWN_HOSTS and host != RAW_FILES_HOST)
 
 
-def _has_index_head(indexes: IndexClient, url: str) -> bool:
+def _has_index_head(indexes: IndexClient, access: NetworkAccess, url: str, text: str) -> bool:
     """Whether the URL serves a signed geopkg-index.json. As a mere probe, it asks for no password.
 
-    If the server cannot be asked, it adds a warning to `indexes` and returns False. Raises
-    GeopkgError if the file is there, but is damaged, wrongly signed or in an unknown format.
+    If it does not, and no git repository answers at `text` either, a warning is added to `indexes`.
+    Raises GeopkgError if the file is there, but is damaged, wrongly signed or in an unknown format.
     """
     try:
-        indexes.fetch_head(indexes.open_mirror(url, may_log_in=False))
+        with access.credentials.tentative_logins():
+            indexes.fetch_head(indexes.open_mirror(url))
     except GeopkgError as failure:
-        code = failure.diagnostics[0].code
-        if failure.exit_code != ExitCode.FETCH or code in ("index-too-new", "index-malformed"):
+        if is_unusable_index(failure):
             raise
-        if code != "source-not-found":
-            message = (
-                "could not check whether the source is an index, "
-                f"so it is treated as a git repository: {failure}"
-            )
-            command = command_line("source", "add", url, "--npub", "KEY")
-            indexes.warnings.append(
-                warning("source-unverified", message, f"if it is an index, run {command}")
-            )
+        is_reachable = failure.diagnostics[0].code not in _UNREACHABLE_CODES
+        may_be_repository = is_reachable and not isinstance(failure, TlsError)
+        repository = parse_source(text.partition("?")[0])  # git cannot use a query
+        if not (may_be_repository and is_repository(repository, access)):
+            indexes.warnings.append(_unverified_warning(text, failure))
         return False
     return True
+
+
+def _unverified_warning(text: str, failure: GeopkgError) -> Diagnostic:
+    message = (
+        "could not confirm that this is an index or a git repository, "
+        f"so it is listed as a git repository for now: {failure}"
+    )
+    hint = get_hint(failure.diagnostics[0]).then(
+        "if it proves to be an index, geopkg will recognise that at the next search"
+    )
+    command = command_line("source", "remove", redact(text))
+    return warning("source-unverified", message, hint.then(f"to remove it, run {command}"))

@@ -2,6 +2,7 @@
 
 from geopkg.registry.hints import Flag, Hint
 
+from ..models.urls import is_http_url
 from ..reporting.diagnostics import quoted
 from ..reporting.errors import ExitCode, GeopkgError, fetch_error, make_error
 
@@ -70,10 +71,9 @@ def missing_file_error(location: str, path: str) -> GeopkgError:
 
 def no_index_error(location: str, reason: str) -> GeopkgError:
     """Return the error for a URL or path that has no geopkg-index.json, and so is not an index."""
-    hint = (
-        "check the address, or that the USB drive is mounted; "
-        "to create an index, run `geopkg index init`"
-    )
+    hint = "check the address"
+    if not is_http_url(location):
+        hint += ", or that the USB drive is mounted; to create an index, run `geopkg index init`"
     return fetch_error("source-not-found", f"there is no index at {location}: {reason}", hint)
 
 

@@ -128,23 +128,16 @@ class FolderMirror(Mirror):
 
 
 class WebMirror(Mirror):
-    """A copy of a package index on an HTTP server.
+    """A copy of a package index on an HTTP server."""
 
-    With `may_log_in` false, the request for geopkg-index.json does not try to log in if the server
-    demands it. Requests for other files are not affected.
-    """
-
-    def __init__(
-        self, location: str, access: NetworkAccess, cache: Cache, *, may_log_in: bool = True
-    ) -> None:
+    def __init__(self, location: str, access: NetworkAccess, cache: Cache) -> None:
         super().__init__(location)
         self._access = access
         self._cache = cache
-        self._may_log_in = may_log_in
 
     def read_head(self, transfer: Transfer | None = None) -> bytes:
         source = self._source_for(HEAD_FILE)
-        client = HttpClient(source, self._access, find_download_route, may_log_in=self._may_log_in)
+        client = HttpClient(source, self._access, find_download_route)
 
         def attempt() -> bytes:
             if transfer is None:
@@ -213,7 +206,9 @@ class WebMirror(Mirror):
         return name_proxy(missing_file_error(str(self), file.path), suspect, url)
 
     def _source_for(self, path: str) -> SourceId:
-        parts = urlsplit(self.location)
+        parts = urlsplit(self._access.git.config(self.location).add_secret(self.location))
+        # A rule that adds only a login is probably meant for the host's git repositories.
+        parts = parts if parts.query else urlsplit(self.location)
         url = parts._replace(path=f"{parts.path}/{path}").geturl()
         return SourceId("download", url, url)
 

@@ -181,6 +181,8 @@ class CredentialManager:
             is_accepted = request.try_credential(credential)
             if is_accepted:
                 self._accept(realm, request, credential)
+            elif is_accepted is None:  # as after status 404, so another URL may still try it
+                realm.was_tried_tentatively = False
             if is_accepted is not False:
                 return
 

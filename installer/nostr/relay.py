@@ -298,13 +298,15 @@ def run_on_relay(
     If the connection drops, `action` is called again on a new one, so it must be safe to repeat.
     Raises GeopkgError once the retries run out.
     """
-    route = find_download_route(url, access.git.config(url))
+    config = access.git.config(url)
+    route = find_download_route(url, config)
+    url_with_secret = _complete_login(config.add_secret(url))
     network = access.network
 
     def attempt() -> T:
         relay = None
         try:
-            with _connect(url, route, timeout) as websocket:
+            with _connect(url_with_secret, route, timeout) as websocket:
                 relay = RelayConnection(url, websocket, network, timeout)
                 return action(relay)
         except (OSError, ValueError, WebSocketException) as cause:
@@ -314,6 +316,11 @@ def run_on_relay(
             raise classify_exception(cause, url, url, route, timeout, was_connected) from cause
 
     return network.run_with_retries(url, attempt)
+
+
+def _complete_login(url: str) -> str:
+    """Give `TOKEN@` an empty password, as HTTP clients do. websockets refuses it otherwise."""
+    return re.sub(r"^(\w+://[^/:@?#]+)@", r"\1:@", url)
 
 
 @contextmanager
@@ -431,6 +438,10 @@ def _response_error(url: str, response: Response) -> GeopkgError:
     if 300 <= status < 400 and is_http_url(location):
         detail = f" instead of a relay (it redirects to {Endpoint.parse(location)})"
         return web_page_error("source-unreachable", url, detail)
+    if status in (401, 403):
+        message = f"{url} requires authentication, or refuses this client (HTTP status {status})"
+        hint = "if it needs a login or a token, give the address with that to `geopkg source add`"
+        return fetch_error("source-needs-login", message, f"{hint}, which says where to keep it")
     return classify_status(status, get_header("Retry-After"), url, date=get_header("Date"))
 
 

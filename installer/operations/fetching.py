@@ -39,6 +39,8 @@ def open_session(
 
             with suppress(GeopkgError):  # another command may have left that file damaged
                 write_if_possible(settings.open_store(), indexes.plan_save)
+                if indexes.adopted:
+                    write_if_possible(settings.open_store(), indexes.plan_unlist_adopted)
 
 
 def fetch_requirements(

@@ -6,6 +6,7 @@ Only `add` uses the network, to tell whether a URL is a package index.
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from urllib.parse import urlsplit
 
 from geopkg.registry.package_sources import (
     GIT_SOURCE_TYPE,
@@ -20,15 +21,17 @@ from geopkg.registry.store import Store
 from geopkg.registry.view import StoreView
 
 from ..index.client import remember_head
-from ..index.detect import detect_index, verify_new_index
+from ..index.detect import detect_index, find_possible_index, verify_new_index
 from ..index.mirrors import parse_index_location
 from ..index.trust import SignedHead
 from ..inventory.descriptions import with_store_details
-from ..models.source_id import is_same_source
+from ..models.source_id import SourceId, is_same_source
+from ..models.urls import Endpoint
 from ..nostr.keys import validate_npub
 from ..nostr.relay_urls import is_relay_url, validate_relay_url
 from ..planning.apply import apply_plan
 from ..planning.plan import Plan
+from ..reporting import shell
 from ..reporting.diagnostics import quoted, warning
 from ..reporting.errors import ExitCode, GeopkgError, make_error, usage_error
 from ..reporting.redaction import default_source_name, redact, strip_credentials
@@ -46,16 +49,22 @@ def add_source(url: str, name: str | None, npub: str | None, settings: Settings)
     """
     npub = npub if npub is None else validate_npub(npub)
     if is_relay_url(url) and npub is None:
-        return _add_to_source_list(RELAY_SOURCE_TYPE, validate_relay_url(url), name, settings)
+        url = validate_relay_url(url)
+        result = _add_to_source_list(RELAY_SOURCE_TYPE, url, name, settings)
+        return _warn_of_secret(result, url, is_git=False)
 
     with open_session(settings) as session:
         indexes = session.get_index_client()
-        location = detect_index(indexes, url, npub)
+        location = detect_index(indexes, session.access, url, npub)
         if location is None:
-            result = _add_to_source_list(GIT_SOURCE_TYPE, _parse_repository(url), name, settings)
+            repository = _parse_repository(url)
+            result = _add_to_source_list(GIT_SOURCE_TYPE, str(repository), name, settings)
+            may_be_index = bool(indexes.warnings and find_possible_index(str(repository)))
+            result = _warn_of_secret(result, repository.location, is_git=not may_be_index)
         else:
             npub, head = verify_new_index(indexes, location, npub)
             result = _add_index(strip_credentials(location), name, npub, head, settings)
+            result = _warn_of_secret(result, location, is_git=False)
     return session.add_warnings(result)
 
 
@@ -91,7 +100,7 @@ def list_sources(settings: Settings) -> Result:
     return with_store_details(store, _with_sources(Result(), store))
 
 
-def _parse_repository(url: str) -> str:
+def _parse_repository(url: str) -> SourceId:
     requirement = parse_address_without_options(url)
     check_is_whole_source(requirement)
     parsed = requirement.source
@@ -101,7 +110,39 @@ def _parse_repository(url: str) -> str:
             f"{noun} cannot be added as a source",
             "give the address of an index, a git repository or a Nostr relay",
         )
-    return str(parsed)
+    return parsed
+
+
+def _warn_of_secret(result: Result, url: str, *, is_git: bool) -> Result:
+    """Return `result`, with a warning if `url` has a login or a token, which is never stored."""
+    stored = strip_credentials(url)
+    if stored == url or "://" not in url:
+        return result
+    message = f"the login or token in the address was not saved, so geopkg will use {stored}"
+    notice = warning("source-secret-dropped", message, _describe_secret_storage(url, is_git))
+    return replace(result, diagnostics=(*result.diagnostics, notice))
+
+
+def _describe_secret_storage(url: str, is_git: bool) -> str:
+    """Return advice on where to keep the secret in `url`, so that later commands send it."""
+    endpoint, parts, stored = Endpoint.parse(url), urlsplit(url), strip_credentials(url)
+    if not endpoint.is_http and not is_relay_url(url):
+        return "ssh and git:// do not use a password in an address; set up an ssh key instead"
+
+    is_in_query = parts.query != urlsplit(stored).query
+    if is_relay_url(url) or (is_in_query and not is_git):
+        command = shell.join(["git", "config", "--global", "url.FULL_URL.insteadOf", stored])
+        return f"run `{command}`, where FULL_URL is the address with its secret, in quotes"
+
+    is_token = parts.username is not None and parts.password is None
+    login = "login TOKEN" if is_token else "login NAME password PASSWORD"
+    advice = (
+        f"add the line `machine {endpoint.host} {login}` to ~/.netrc, "
+        "or save the login with a git credential helper"
+    )
+    if is_in_query:
+        return f"git cannot send a token in a query, but most hosts take it as a password: {advice}"
+    return advice
 
 
 def _add_to_source_list(type: str, url: str, name: str | None, settings: Settings) -> Result:
@@ -129,11 +170,16 @@ def _add_index(
         if existing := listed.find_mirror(url):
             return _plan_already_listed(existing.name, name)
         # It may be listed as a git repository, from a time when it could not be reached.
-        remaining = [each for each in source_list.sources if not _has_url(each, url)]
-        new = MirrorEntry.new(url, name or default_source_name(url), npub)
-        _check_name_is_free(
-            new.name, [each for each in _list_all_sources(view) if not _has_url(each, url)]
-        )
+        earlier = [
+            each
+            for each in source_list.sources
+            if _has_url(each, url) or find_possible_index(each.url) == url
+        ]
+        remaining = [each for each in source_list.sources if each not in earlier]
+        default_name = earlier[0].name if earlier else default_source_name(url)
+        new = MirrorEntry.new(url, name or default_name, npub)
+        others = [each for each in _list_all_sources(view) if each not in earlier]
+        _check_name_is_free(new.name, [each for each in others if not _has_url(each, url)])
         listed = listed.with_sources([*listed.sources, new])
         if head is not None:
             listed = remember_head(listed, head)

@@ -25,7 +25,7 @@ from ..requirements.requirement import Requirement, parse_path
 from ..resolve.pipeline import fetch_one
 from ..resolve.session import Session
 from .offers import Offer
-from .query import ADD_A_SOURCE_HINT, is_package_id, query_names, select_best_offers
+from .query import ADD_A_SOURCE_HINT, adopt_indexes, is_package_id, query_names, select_best_offers
 
 _MAX_SUGGESTED_COMMANDS = 5
 
@@ -88,11 +88,19 @@ def find_in_indexes(session: Session, requirement: Requirement) -> Requirement:
     indexes, package_id = session.get_index_client(), requirement.source.location
     url = requirement.index_url
     npubs = [indexes.resolve_key(url)] if url else indexes.index_list.npubs
-    addresses = [
-        index_address(npub, package_id)
-        for npub in npubs
-        if indexes.open(npub, url, package_id).catalogue.find(package_id)
-    ]
+
+    def find_addresses(npubs: list[str]) -> list[str]:
+        return [
+            index_address(npub, package_id)
+            for npub in npubs
+            if indexes.open(npub, url, package_id).catalogue.find(package_id)
+        ]
+
+    addresses = find_addresses(npubs)
+    if not addresses and not url:  # `source add` may have taken the index for a git repository
+        outcomes = adopt_indexes(session, session.store.list_sources()).values()
+        indexes.warnings += [each for each in outcomes if isinstance(each, Diagnostic)]
+        addresses = find_addresses(indexes.index_list.npubs)
     if len(addresses) > 1:
         message = f"{len(addresses)} indexes list {package_id}"
         hint = f"set the entry's source to one of these: {listed(addresses)}"

@@ -15,6 +15,7 @@ from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.package_sources import (
     ANNOUNCEMENT_KIND,
     GIT_SOURCE_TYPE,
+    INDEX_SOURCE_TYPE,
     RELAY_SOURCE_TYPE,
     PackageSource,
 )
@@ -22,11 +23,20 @@ from geopkg.registry.package_sources import (
 from .. import limits
 from ..index.choice import default_version
 from ..index.client import IndexClient, IndexReader, ParallelMap
+from ..index.detect import find_possible_index, is_unusable_index, verify_new_index
 from ..index.model import PackageSummary
 from ..models.source_id import index_address
+from ..models.urls import is_http_url
 from ..models.versions import is_lower
 from ..nostr.events import NostrEvent
-from ..reporting.diagnostics import Diagnostic, attach_package, get_hint, quoted, warning
+from ..reporting.diagnostics import (
+    Diagnostic,
+    attach_package,
+    command_line,
+    get_hint,
+    quoted,
+    warning,
+)
 from ..reporting.errors import ExitCode, GeopkgError, fetch_error, results_or_raise
 from ..resolve.session import Session
 from .announcements import (
@@ -114,13 +124,85 @@ def _query_all(
     timeout = session.settings.network_timeout(limits.RELAY_SECONDS)
     querier = RelayAndGitQuerier(session, timeout, relay_ids)
     queries = [partial(querier.query, source) for source in session.store.list_sources()]
-    queries += [partial(query_index, npub) for npub in session.store.index_list.npubs]
+    queries += [partial(query_index, npub) for npub in session.get_index_client().index_list.npubs]
     results: list[QueryResult] = results_or_raise(session.map(operator.call, queries))
+    results = _recognise_indexes(session, results, query_index)
 
     relays = [result for result in results if result.source.type == RELAY_SOURCE_TYPE]
     more = results_or_raise(session.map(partial(querier.fetch_more_deletions, relays), relays))
     deletions = Deletions(chain(*more, *(result.deletions for result in relays)))
     return [drop_deleted_offers(result, deletions) for result in results]
+
+
+def _recognise_indexes(
+    session: Session, results: list[QueryResult], query_index: Callable[[str], QueryResult]
+) -> list[QueryResult]:
+    """Return the results, after querying as an index any git source that proves to be one.
+
+    `source add` lists an address that it cannot check as a git repository. A repository that has
+    answered costs no further request.
+    """
+    suspects = [
+        result.source for result in results if result.is_stale or not is_http_url(result.source.url)
+    ]
+    outcomes = adopt_indexes(session, suspects)
+    adopted = session.get_index_client().adopted
+    adopted_keys = {mirror.npub for mirror in adopted.values()}
+
+    updated = []
+    for result in results:
+        source, outcome = result.source, outcomes.get(result.source.url)
+        if source.type == INDEX_SOURCE_TYPE:
+            # An index that has gained a mirror is queried again, as its others may be down.
+            if source.fields["npub"] not in adopted_keys:
+                updated.append(result)
+        elif outcome is None:
+            updated.append(result)
+        elif isinstance(outcome, GeopkgError):
+            updated.append(_stale_result(source, result.offers or None, outcome))
+        else:
+            fresh = query_index(adopted[source.url].npub)
+            updated.append(replace(fresh, warnings=[outcome, *fresh.warnings]))
+    return updated
+
+
+def adopt_indexes(
+    session: Session, sources: Iterable[PackageSource]
+) -> dict[str, Diagnostic | GeopkgError]:
+    """Turn those of the git sources that are really indexes into mirrors, trusting their keys.
+
+    Returns, by the source's URL, a notice for each of them, and the error for each that has an
+    index which cannot be used.
+    """
+    indexes = session.get_index_client()
+    candidates = [
+        (source, location)
+        for source in sources
+        if source.type == GIT_SOURCE_TYPE and (location := find_possible_index(source.url))
+    ]
+    if not candidates:
+        return {}
+
+    verified = session.map(lambda pair: verify_new_index(indexes, pair[1], None), candidates)
+    outcomes: dict[str, Diagnostic | GeopkgError] = {}
+    for (source, location), outcome in zip(candidates, verified, strict=True):
+        if not isinstance(outcome, GeopkgError):
+            npub, _ = outcome
+            indexes.adopt(source, location, npub)
+            outcomes[source.url] = _recognised_notice(source, npub)
+        elif is_unusable_index(outcome):
+            outcomes[source.url] = outcome
+    return outcomes
+
+
+def _recognised_notice(source: PackageSource, npub: str) -> Diagnostic:
+    message = (
+        f"{source.name} was listed as a git repository, but is an index; "
+        f"geopkg now trusts its public key {npub}"
+    )
+    command = command_line("source", "remove", source.url)
+    hint = f"compare the key with the one that its maintainer gives; if they differ, run {command}"
+    return warning("source-recognised", message, hint)
 
 
 @dataclass(frozen=True)

@@ -41,10 +41,11 @@ def test_an_index_is_listed_as_a_source_but_not_in_sources_json(geopkg, index, s
 
 def test_a_url_without_an_index_is_added_as_a_git_repository(geopkg, index, server, web):
     web.routes["/site/geopkg-index.json"] = b"<!doctype html>"
-    for url in (f"{web.url}/apps", f"{web.url}/site", f"{web.url}/apps2.git"):
-        result = geopkg.ok("source", "add", url)
-        assert (result.json["sources"][-1]["type"], result.warnings) == ("git", [])
-    assert web.requests == 2
+    for path in ("apps", "site", "apps2.git"):
+        result = geopkg.ok("source", "add", f"{web.url}/{path}")
+        warnings = [] if path.endswith(".git") else ["source-unverified"]
+        assert (result.json["sources"][-1]["type"], result.warnings) == ("git", warnings)
+    assert web.requests == 4
     assert geopkg("source", "add", web.url, "--npub", NPUB).outcome == (3, "source-not-found")
 
     assert geopkg.ok("source", "add", server.url, "--offline").warnings == ["source-unverified"]

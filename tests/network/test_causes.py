@@ -2,6 +2,8 @@
 
 import gzip
 import hashlib
+import math
+import random
 import re
 import shutil
 import ssl
@@ -15,10 +17,11 @@ import trustme
 from geopkg.network.errors import classify_status
 from support.archives import make_tar, make_zip
 from support.indexes import MaintainedIndex
-from support.links import Proxy
+from support.keys import AUTHOR, signed
+from support.links import NetworkLink, Proxy
 from support.packages import app, read
 from support.relays import announcement, replying_with, scripted_relay
-from support.servers import WebServer
+from support.servers import WebServer, file_route
 
 pytestmark = pytest.mark.usefixtures("no_retry_delays")
 
@@ -38,7 +41,7 @@ def failures(geopkg, monkeypatch):
             results.append(geopkg("install", f"{url}/a.git"))
         assert [result.code for result in results] == [3, 3, 3]
         geopkg.ok("source", "add", url.replace("http", "ws"))
-        results.append(geopkg.ok("search"))
+        results += [geopkg.ok("search"), geopkg.ok("source", "add", f"{url}/index")]
         return [result.json["diagnostics"][0] for result in results]
 
     return collect
@@ -101,6 +104,20 @@ def test_a_missing_file_of_authorities_is_named(failures, https, workdir):
         assert "correct the path in GIT_SSL_CAINFO" in failure["hint"]
 
 
+def test_a_relay_that_rejects_an_events_time_points_at_the_date(geopkg, write_source, monkeypatch):
+    def script(verb, subject, *filters):
+        if verb == "EVENT":
+            yield ["OK", subject["id"], False, "invalid: created_at too early"]
+        elif verb == "REQ":
+            yield ["EOSE", subject]
+
+    monkeypatch.setenv("GEOPKG_NSEC", AUTHOR.nsec)
+    folder = write_source(signed(app(repository="git://127.0.0.1:1/a")))
+    with scripted_relay(script) as relay:
+        failure = geopkg("publish", folder, "--relay", relay).diagnostic("relay-refused")
+    assert "this machine's date is" in failure["message"]
+
+
 def test_a_date_in_retry_after_is_compared_with_the_servers_clock():
     server_time = time.time() + MONTH.total_seconds()
     error = classify_status(429, formatdate(server_time + 5), "x", date=formatdate(server_time))
@@ -149,6 +166,18 @@ def test_a_login_page_is_no_checksum_mismatch_and_is_not_kept(geopkg, web, is_co
     assert not any(headers["Range"] for _, _, headers in web.log)
 
 
+def test_a_login_page_does_not_cost_the_part_already_downloaded(geopkg, web, start_server):
+    data = make_zip(app(files={"noise": random.Random(0).randbytes(50_000)}))
+    web.routes["/a.zip"] = file_route(data)
+    link = start_server(NetworkLink(web.url))
+    link.byte_limit = lambda number: 20_000 if number == 1 else math.inf
+    web.intercept = lambda request: web.requests == 2 and show_page(request)
+    assert geopkg("install", f"{link.url}/a.zip").outcome == (3, "archive-unreadable")
+
+    geopkg.ok("install", f"{link.url}/a.zip")
+    assert [bool(headers["Range"]) for _, _, headers in web.log] == [False, True, True]
+
+
 def test_a_tar_that_starts_like_markup_is_no_web_page(geopkg, web):
     web.routes["/a.tar"] = make_tar({f"<html>/{name}": text for name, text in app().items()}, "")
     geopkg.ok("install", f"{web.url}/a.tar")
@@ -161,7 +190,9 @@ def test_a_login_page_in_place_of_an_indexs_file_is_no_tampering(geopkg, web, wo
     web.routes = {f"/{path}": data for path, data in read(index.path).items()}
     geopkg.ok("source", "add", web.url)
     shutil.rmtree(workdir / "cache")
-    web.intercept = lambda request: "index.json" not in request.path and request.reply(200, page, HTML)
+    web.intercept = lambda request: (
+        "index.json" not in request.path and request.reply(200, page, HTML)
+    )
 
     result = geopkg("install", "org.example.notes")
     assert result.code == 3
@@ -174,9 +205,7 @@ def test_a_login_page_in_place_of_an_indexs_file_is_no_tampering(geopkg, web, wo
     ("scheme", "status"),
     [("http", None), ("http", 200), ("http", 404), ("http", 407), ("https", 405), ("https", 403)],
 )
-def test_a_wrong_proxy_is_named_with_its_setting(
-    failures, web, tls, monkeypatch, scheme, status
-):
+def test_a_wrong_proxy_is_named_with_its_setting(failures, web, tls, monkeypatch, scheme, status):
     web.intercept = lambda request: request.reply(status, PAGE, HTML)
     monkeypatch.setattr(
         web.RequestHandlerClass,
