@@ -3,7 +3,11 @@
 The phrases can be matched in English because `command.py` runs git in the C locale.
 """
 
+import errno
+import os
 import re
+
+from geopkg.registry import temporary
 
 from .. import limits
 from ..models.source_id import SourceId
@@ -25,7 +29,7 @@ from ..network.errors import (
 )
 from ..network.routes import Proxy
 from ..reporting.diagnostics import quoted
-from ..reporting.errors import GeopkgError, fetch_error
+from ..reporting.errors import GeopkgError, fetch_error, file_error
 
 # What git says, with no URL, when a POST is refused and when `credential.interactive` is off.
 _NEEDS_HTTP_LOGIN = ("rpc failed; http 401", "unable to get password from user")
@@ -99,6 +103,11 @@ _TRANSIENT = (
     "unexpected eof",
     "failed to receive handshake",
 )
+_DISK_FULL = {
+    "no space left on device": errno.ENOSPC,
+    "out of diskspace": errno.ENOSPC,
+    "quota exceeded": errno.EDQUOT,
+}
 _TRANSIENT_STATUS = re.compile(r"(?:returned error:|RPC failed; HTTP) (408|429|5\d\d)")
 _HTTP_STATUS = re.compile(r"(?:returned error:|RPC failed; HTTP) (\d{3})")
 _HTTP_NOT_FOUND = re.compile(r"repository 'http\S+' not found")
@@ -247,6 +256,8 @@ def error_from_stderr(source: SourceId, stderr: str) -> GeopkgError:
     It is a TransientError or RateLimitError if a retry may help, and otherwise a plain GeopkgError.
     """
     cause = _summarize(stderr)
+    if local_error := _find_local_error(source, stderr):
+        return local_error
     if any(map(mentions_rate_limit, _SERVER_MESSAGE.findall(stderr))) and source.is_remote:
         return RateLimitError(source, cause)
     if needs_login(stderr):
@@ -269,6 +280,19 @@ def error_from_stderr(source: SourceId, stderr: str) -> GeopkgError:
         return TransientError(f"cannot reach {source}: {cause}")
     hint = "run `git clone` with the same address for more details"
     return fetch_error("git-failed", f"git cannot fetch {source}: {cause}", hint)
+
+
+def _find_local_error(source: SourceId, stderr: str) -> GeopkgError | None:
+    """Return the error for a failure of this machine, which git reports like a lost connection."""
+    own_words = _SERVER_MESSAGE.sub("", stderr).lower()
+    for phrase, number in _DISK_FULL.items():
+        if phrase in own_words:
+            return file_error(temporary.write_error(OSError(number, os.strerror(number))))
+    if "no user exists for uid" in own_words:
+        message = f"ssh cannot connect to {source}, because this user is not in /etc/passwd"
+        hint = "create an account for this user id, or use an https:// address"
+        return fetch_error("git-failed", message, hint)
+    return None
 
 
 def commit_not_found(source: SourceId, commit: str) -> GeopkgError:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from geopkg.registry.systems import files
+
 from .. import startup
 from ..models.source_id import SourceId
 from ..models.urls import Endpoint, get_url_credentials
@@ -229,7 +231,8 @@ class RemoteRunner:
         if self._endpoint.scheme == "git" and proxy and not self._config.has_git_proxy:
             script = self._scratch / "tunnel"
             script.write_bytes(os.fsencode(f'#!/bin/sh\nexec {_TUNNEL_COMMAND} "$@"\n'))
-            script.chmod(0o700)
+            with files.ignore_refusal():  # on FAT, the mount decides what is executable
+                script.chmod(0o700)
             environment["GIT_PROXY_COMMAND"] = str(script)
             self._proxy = proxy
         elif self._endpoint.scheme == "ssh":

@@ -6,7 +6,6 @@ import gzip
 import hashlib
 import os
 import re
-import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -14,7 +13,9 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from io import BufferedIOBase
 from itertools import chain
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from geopkg.registry import temporary
 
 from .. import limits
 from ..cache.cache import Cache
@@ -295,17 +296,18 @@ class _Download:
         if self._has_expected_hash(stream) or not is_gzip:
             return stream
 
-        plain = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        plain = stack.enter_context(temporary.create_file())
         try:
             with gzip.open(stream) as decoder:
                 while chunk := decoder.read(limits.MB):
-                    if plain.tell() + plain.write(chunk) > self._size_limit:
+                    temporary.write(plain, chunk)
+                    if plain.tell() > self._size_limit:
                         raise download_too_large_error(self._source)
         except (EOFError, gzip.BadGzipFile, zlib.error) as cause:
             message = f"cannot decompress the download from {self._source}: {cause}"
             raise fetch_error("archive-unreadable", message, "download it again") from cause
         plain.seek(0)
-        return cast(BufferedIOBase, plain)  # on Windows, a wrapper around one
+        return stack.enter_context(open(plain.fileno(), "rb", closefd=False))
 
 
 def _get_validator(response: HttpResponse) -> str:
