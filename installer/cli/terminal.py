@@ -1,12 +1,10 @@
 """Shows progress and the changes about to be made, and asks the user questions, all on stderr."""
 
 import sys
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 
 from ..inventory.descriptions import SourceNames
-from ..limits import format_size
 from ..reporting.interaction import DataChoice, Interaction, Progress
 from ..reporting.results import PackageResult, Result
 from .output import (
@@ -15,9 +13,9 @@ from .output import (
     print_diagnostic_early,
     print_err,
     sanitize,
-    terminal_width,
     wrap_text,
 )
+from .progress import PROGRESS_LINE, can_draw_progress
 from .summaries import (
     capitalize_labels,
     consent_fields,
@@ -26,8 +24,6 @@ from .summaries import (
     is_up_for_consent,
 )
 
-_SPINNER = "|/-\\"
-_ERASE_LINE = "\r\x1b[K"
 # "yes" keeps the data, so that someone who types it out of habit loses nothing.
 _DATA_ANSWERS: dict[DataChoice, tuple[str, ...]] = {
     "keep": ("k", "keep", "y", "yes"),
@@ -44,39 +40,20 @@ class Terminal(Interaction):
 
     def __init__(self, as_json: bool, quiet: bool, *, show_packages: bool = True) -> None:
         self.can_ask = sys.stdin.isatty() and sys.stderr.isatty()
-        self.shows_progress = terminal_width(sys.stderr) is not None and not quiet
+        self.shows_progress = can_draw_progress() and not quiet
         self._show_packages = show_packages
         self._has_shown_profile = False
         self._needs_blank_line = False
         self._is_quiet = quiet or (as_json and not self.can_ask)
-        self._frames_drawn = 0
-        self._screen_lock = threading.RLock()
 
     def show_progress(self, progress: Progress) -> None:
-        if not self._screen_lock.acquire(blocking=False):
-            return
-        try:
-            self._frames_drawn += 1
-            amounts = f"{format_size(progress.received)}, {format_size(progress.rate)}/s"
-            done = f"{_SPINNER[self._frames_drawn % 4]} {progress.done} of {progress.total} done"
-            line = f"{done}, {amounts}, fetching {sanitize(progress.source)}"
-            sys.stderr.write(_ERASE_LINE + line[: (terminal_width(sys.stderr) or 80) - 1])
-            sys.stderr.flush()
-        finally:
-            self._screen_lock.release()
+        PROGRESS_LINE.draw(progress)
 
     def clear_progress(self) -> None:
-        with self._screen_lock:
-            if self._frames_drawn:
-                self._frames_drawn = 0
-                sys.stderr.write(_ERASE_LINE)
-                sys.stderr.flush()
+        PROGRESS_LINE.erase()
 
-    @contextmanager
-    def pause_progress(self) -> Iterator[None]:
-        with self._screen_lock:
-            self.clear_progress()
-            yield
+    def pause_progress(self) -> AbstractContextManager[object]:
+        return PROGRESS_LINE.hidden()
 
     def show_plan(self, plan: Result, *, will_ask: bool) -> None:
         self.clear_progress()

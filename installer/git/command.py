@@ -8,6 +8,7 @@ long for a server, exceeds a size limit, or geopkg is interrupted.
 from __future__ import annotations
 
 import os
+import re
 import signal
 import subprocess
 import threading
@@ -24,6 +25,7 @@ from geopkg.registry.systems import processes
 from .. import limits
 from ..network.errors import ReadTimeoutError, download_too_large_error, listing_too_long_error
 from ..network.policy import NetworkPolicy
+from ..network.progress import Meter
 from ..reporting.diagnostics import error
 from ..reporting.errors import ExitCode, GeopkgError
 
@@ -62,6 +64,8 @@ _PROMPT_ENVIRONMENT: dict[PromptMode, dict[str, str]] = {
     "askpass": _NO_TERMINAL,
     "terminal": {},
 }
+_RECEIVING_OBJECTS = re.compile(rb"Receiving objects: +\d+% \((\d{1,9})/(\d{1,9})\)")
+_PROGRESS_BYTES = 1024  # the end of stderr that holds git's latest progress line
 _POLL_SECONDS = 0.2
 _CHUNK_SIZE = 65536
 _SAMPLES_PER_TIMEOUT = 10
@@ -90,6 +94,8 @@ class GitCommand:
     """The server or credential helper that git waits for. The timeout applies only if it is set."""
     bytes_received: Callable[[], int] | None = None
     """For a download, returns the number of bytes that git has stored so far."""
+    fetches_only_files: bool = False
+    """Whether the objects that git counts in its progress are all files, with no commit or tree."""
     prompts: PromptMode = "none"
     environment: Mapping[str, str] = field(default_factory=dict)
 
@@ -136,9 +142,10 @@ def run_git(command: GitCommand, network: NetworkPolicy) -> GitResult:
         raise GitMissingError from missing
 
     kill = partial(processes.kill_tree, process, detached=command.has_own_session)
+    meter = Meter("files" if command.fetches_only_files else "objects")
     try:
-        with network.on_cancel(kill):
-            stdout, stderr = _wait(process, command, network)
+        with network.on_cancel(kill), network.progress.watching(meter):
+            stdout, stderr = _wait(process, command, network, meter)
     except BaseException:
         kill()
         process.wait()
@@ -170,7 +177,7 @@ def _start(command: GitCommand) -> subprocess.Popen[bytes]:
 
 
 def _wait(
-    process: subprocess.Popen[bytes], command: GitCommand, network: NetworkPolicy
+    process: subprocess.Popen[bytes], command: GitCommand, network: NetworkPolicy, meter: Meter
 ) -> tuple[bytes, bytes]:
     """Wait for git to exit, counting its download as progress, and return its stdout and stderr.
 
@@ -185,6 +192,8 @@ def _wait(
         received = command.bytes_received() if command.bytes_received else 0
         network.progress.add_bytes(max(received - counted, 0))
         counted = received
+        if counts := _RECEIVING_OBJECTS.findall(stderr.data[-_PROGRESS_BYTES:]):
+            meter.done, meter.total = map(int, counts[-1])
         _check_sizes(command, received, printed_size)
         if has_ended:
             return bytes(stdout.data), bytes(stderr.data)

@@ -163,7 +163,9 @@ class ScratchRepository:
         """
 
         def run(arguments: Sequence[str]) -> GitResult:
-            command = GitCommand(arguments, bytes_received=self._pack_bytes)
+            command = GitCommand(
+                arguments, bytes_received=self._pack_bytes, fetches_only_files=bool(object_ids)
+            )
             return self._runner.run(command, partial(self._run, lines=object_ids), is_expected)
 
         git = _load_gitpython(run)

@@ -184,6 +184,7 @@ class WebMirror(Mirror):
                     stack,
                     sha256=blob.sha256,
                     size_limit=blob.size + _COMPRESSION_OVERHEAD,
+                    expected_size=blob.size,
                     resume_key=blob.sha256,
                     transfer=transfer,
                 )

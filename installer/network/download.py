@@ -26,6 +26,7 @@ from .access import NetworkAccess
 from .background import run_in_background
 from .client import HttpClient, HttpRequest
 from .errors import TransientError, download_too_large_error, is_web_page, read_start
+from .progress import Meter
 from .routes import find_download_route
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ def download_file(
     *,
     sha256: str | None = None,
     size_limit: int | None = None,
+    expected_size: int = 0,
     resume_key: str | None = None,
     transfer: Transfer | None = None,
 ) -> BufferedIOBase:
@@ -92,12 +94,14 @@ def download_file(
     URL, and the next call resumes it. `sha256` is not verified here. Pass it if the caller will
     verify that checksum: resuming is then safe with any server.
 
-    Pass a `transfer` if the file may be downloaded from another server at the same time.
+    `expected_size` is for the progress bar, in case the server does not send the size. Pass a
+    `transfer` if the file may be downloaded from another server at the same time.
     """
     key = resume_key or source.identity
     partials = stack.enter_context(PartialDownloads(cache, key))
     size_limit = size_limit or limits.DOWNLOAD_SIZE
     download = _Download(source, access, partials, sha256, size_limit, transfer)
+    download.meter.total = expected_size
     # `partials` may delete the files that it opens, and another server's may still be growing.
     download.resume_from(partials if transfer is None else PartialDownloads(cache, key))
     return download.fetch(stack)
@@ -115,6 +119,7 @@ class _Download:
         size_limit: int,
         transfer: Transfer | None,
     ) -> None:
+        self.meter = Meter("bytes", key=sha256)
         self._is_shared = transfer is not None
         self._transfer = transfer or Transfer()
         self._size_limit = size_limit
@@ -159,9 +164,10 @@ class _Download:
     def _complete(self, stack: ExitStack) -> BufferedIOBase:
         """Download whatever is still missing, with retries, and return the whole file."""
         attempt = partial(self._transfer.run, self._attempt) if self._is_shared else self._attempt
-        part = self._network.run_with_retries(
-            str(self._source), attempt, lambda: self._most_received
-        )
+        with self._network.progress.watching(self.meter):
+            part = self._network.run_with_retries(
+                str(self._source), attempt, lambda: self._most_received
+            )
 
         part.stream.flush()
         stream = stack.enter_context(open(part.stream.fileno(), "rb", closefd=False))  # noqa: SIM115
@@ -207,6 +213,8 @@ class _Download:
         if is_too_large:
             raise download_too_large_error(self._source)
         self._has_mixed_origins = False
+        if length.isdecimal():
+            self.meter.total = int(length)
         return self._start_part(_get_validator(response), chunks)
 
     def _refuse_web_page(self, response: HttpResponse, chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -251,6 +259,7 @@ class _Download:
         if head[:_OVERLAP] != _read_range(part, start, _OVERLAP):
             return False
 
+        self.meter.total = int(span[2])
         self._append(part, chain([head[_OVERLAP:]], chunks))
         if part.size < int(span[2]):
             raise TransientError(
@@ -275,7 +284,7 @@ class _Download:
     def _append(self, part: PartialFile, chunks: Iterator[bytes]) -> None:
         for chunk in chunks:
             part.append(chunk)
-            self._transfer.saved = part.size
+            self._transfer.saved = self.meter.done = part.size
             self._most_received = max(self._most_received, part.size)
             if part.size > self._size_limit:
                 raise download_too_large_error(self._source)

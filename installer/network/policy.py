@@ -1,4 +1,4 @@
-"""Timeouts, retries, rate limiting, cancellation and progress reports for all network requests."""
+"""Timeouts, retries, rate limiting and cancellation for all network requests."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from typing import TypeVar
 
 from .. import limits
 from ..models.urls import get_host_key
-from ..reporting.interaction import Interaction, Progress
+from ..reporting.interaction import Interaction
 from .errors import RateLimitError, ReadTimeoutError, TransferError
+from .progress import ProgressTracker
 
 T = TypeVar("T")
 
@@ -23,9 +24,6 @@ _EXTRA_RETRY_DELAYS = (4.0, 8.0)
 # The shortest pause after the first, second and third rate-limit response in a row.
 _RATE_LIMIT_DELAYS = (0.5, 1.0, 2.0)
 _POLL_SECONDS = 0.05
-
-_PROGRESS_INTERVAL_SECONDS = 0.2
-_SAMPLES_IN_RATE = 15
 
 
 class NetworkPolicy:
@@ -232,69 +230,3 @@ class _HostState:
                 self._pause_count = 0
                 self._total_pause = 0.0
                 self._max_running += 1
-
-
-class ProgressTracker:
-    """Counts finished downloads and received bytes, and shows progress from a background thread."""
-
-    def __init__(self, interaction: Interaction) -> None:
-        self._interaction = interaction
-        self._lock = threading.Lock()
-        self._closed = threading.Event()
-        self._active_sources: list[str] = []
-        self._finished_jobs = 0
-        self._total_jobs = 0
-        self._received_bytes = 0
-        if interaction.shows_progress:
-            threading.Thread(target=self._report_until_closed, daemon=True).start()
-
-    def add_jobs(self, count: int) -> None:
-        """Add `count` to the total that the progress display shows, as in "3 of 10 done"."""
-        with self._lock:
-            self._total_jobs += count
-
-    def finish_job(self) -> None:
-        """Add one to the number of finished items, the 3 in "3 of 10 done"."""
-        with self._lock:
-            self._finished_jobs += 1
-
-    def add_bytes(self, size: int) -> None:
-        with self._lock:
-            self._received_bytes += size
-
-    @contextmanager
-    def fetching(self, source: str) -> Iterator[None]:
-        """Mark the URL `source` as being fetched while the block runs.
-
-        The progress display appears only while at least one URL is marked.
-        """
-        with self._lock:
-            self._active_sources.append(source)
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._active_sources.remove(source)
-
-    def close(self) -> None:
-        """Stop reporting. Nothing more is shown once this has returned."""
-        with self._lock:
-            self._closed.set()
-
-    def _report_until_closed(self) -> None:
-        samples = deque([(time.monotonic(), 0)], maxlen=_SAMPLES_IN_RATE)
-        while not self._closed.wait(_PROGRESS_INTERVAL_SECONDS):
-            # Holding the lock keeps a line from being drawn after the last fetch, over a prompt.
-            with self._lock:
-                now = time.monotonic()
-                oldest_time, oldest_bytes = samples[0]
-                samples.append((now, self._received_bytes))
-                if self._active_sources and not self._closed.is_set():
-                    rate = (self._received_bytes - oldest_bytes) / (now - oldest_time)
-                    self._report(int(rate))
-
-    def _report(self, rate: int) -> None:
-        total = max(self._total_jobs, self._finished_jobs + 1)
-        source = self._active_sources[0]
-        progress = Progress(self._finished_jobs, total, self._received_bytes, rate, source)
-        self._interaction.show_progress(progress)

@@ -8,15 +8,28 @@ from .results import Result
 
 DataChoice = Literal["keep", "delete", "cancel"]
 """What to do with the user's data when its package is removed."""
+Unit = Literal["bytes", "files", "objects"]
+"""What a download is measured in. Objects are git's: files, folders and commits."""
 
 
-class Progress(NamedTuple):
-    """The state of a batch of fetches, of which `done` out of `total` have finished."""
+class Amount(NamedTuple):
+    """How much of the current downloads has arrived."""
 
     done: int
     total: int
+    unit: Unit
+
+
+class Progress(NamedTuple):
+    """The state of a command's downloads at one moment."""
+
+    jobs_done: int
+    jobs_total: int
+    """The number of packages or sources that are being fetched together."""
+    amount: Amount | None
+    """None until a server has said how much it will send."""
     received: int
-    """Bytes received so far."""
+    """The bytes received by all of the command's requests."""
     rate: int
     """Bytes per second."""
     source: str
@@ -47,7 +60,11 @@ class Interaction:
         return nullcontext()
 
     def show_plan(self, plan: Result, *, will_ask: bool) -> None:
-        """Describe the changes about to be made. `will_ask` says that questions follow."""
+        """Describe the changes about to be made. `will_ask` says that questions follow.
+
+        It is called first with the warnings and the packages that need no consent, and then with
+        each other package, just before the question about it.
+        """
 
     def confirm(self, question: str) -> bool:
         """Ask a question that is answered with yes or no."""

@@ -123,8 +123,8 @@ def test_remove_offers_to_keep_the_data_delete_it_or_cancel(
 def test_a_long_fetch_shows_progress_on_a_terminal_only(geopkg, daemon):
     daemon.is_silent = True
     command = ("install", f"{daemon.url}/a", "--timeout", "0.5")
-    assert "fetching git://" in run_on_terminal(*command)[1]
-    assert "fetching" not in geopkg.process(*command).err
+    assert f"waiting  {daemon.url.removeprefix('git://')}/a" in run_on_terminal(*command)[1]
+    assert "waiting" not in geopkg.process(*command).err
 
 
 def test_a_table_fits_80_columns(geopkg, write_source, monkeypatch):

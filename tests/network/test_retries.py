@@ -1,9 +1,8 @@
-"""Retries, rate limits, timeouts, cancellation and progress."""
+"""Retries, rate limits, timeouts and cancellation."""
 
 import email.utils
 import math
 import os
-import re
 import signal
 import threading
 import time
@@ -16,7 +15,6 @@ from support.links import NetworkLink
 from support.packages import app
 from support.relays import announcement, replying_with, scripted_relay
 from support.servers import wait_until
-from support.terminal import run_on_terminal
 
 
 @pytest.mark.usefixtures("no_retry_delays")
@@ -55,7 +53,7 @@ def test_a_dead_host_is_given_up_on_and_reported_once(geopkg, link):
     link.byte_limit = lambda number: 0
     result = geopkg("install", *(f"{link.url}/p{number}.zip" for number in range(100)))
     assert result.outcome == (3, "source-unreachable")
-    assert link.connections <= 16 * 4
+    assert link.connections <= 16 * 4 + 1  # the one opened in advance may be closed before its use
 
 
 @pytest.mark.usefixtures("no_retry_delays")
@@ -134,11 +132,3 @@ def test_ctrl_c_does_not_wait_for_a_silent_server(geopkg, https, name):
         assert wait_for_result(process).outcome == (130, "interrupted")
     finally:
         done.set()
-
-
-def test_progress_shows_packages_bytes_and_rate(link, https):
-    https.routes["/a.zip"] = make_zip(app("one"))
-    https.routes["/b.zip"] = make_zip(app("two", files={"a.bin": os.urandom(60_000)}))
-    link.rate = 30_000
-    _, screen = run_on_terminal("install", f"{link.url}/a.zip", f"{link.url}/b.zip", "--yes")
-    assert re.search(r"1 of 2 done, [\d.]+ KB, [\d.]+ KB/s, fetching https://", screen)

@@ -8,11 +8,12 @@ from ... import limits
 from ...cache.partial import PartialDownloads
 from ...network.errors import TransferError, TransientError
 from ...network.policy import NetworkPolicy
+from ...network.progress import Meter
 from ...reporting.errors import GeopkgError
 from .. import errors
 from ..objects import ObjectStore
 from ..refs import STANDARD_REFS
-from .pack import PackTooLargeError, unpack
+from .pack import FileCounter, PackTooLargeError, unpack
 from .protocol import FetchRequest, ProtocolError, RequestRefusedError, UnrecognisedRefusalError
 from .upload_pack import UploadPackClient
 
@@ -42,6 +43,7 @@ class PackDownloader:
         self._refused_requests: list[FetchRequest] = []
         self._network = network
         self._partial_packs = partial_packs
+        self._meter = Meter("files")
 
     def load_partial_packs(self) -> None:
         """Recover the git objects from the pack files that an interrupted run left in the cache."""
@@ -79,16 +81,21 @@ class PackDownloader:
         if request in self._refused_requests:
             return False
         part = self._partial_packs.create("pack")
+        progress = self._network.progress
+        counter = FileCounter(self._meter, self.objects.id_bytes)
+        count_files = counter.feed if progress.is_shown else lambda chunk: None
 
         def write(chunk: bytes) -> None:
             part.append(chunk)
+            count_files(chunk)
             if max_bytes is not None and part.size > max_bytes:
                 raise PackTooLargeError
             if should_stop(chunk):
                 raise _DownloadStoppedError
 
         try:
-            self.server.fetch(request, write)
+            with progress.watching(self._meter):
+                self.server.fetch(request, write)
         except (RequestRefusedError, ProtocolError) as error:
             if request.is_plain:
                 self._raise_if_history_cannot_help(request, error)

@@ -12,7 +12,7 @@ import os
 import struct
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from typing import IO
 
@@ -20,6 +20,7 @@ from dulwich.errors import ApplyDeltaError
 from dulwich.pack import apply_delta
 
 from ... import limits
+from ...network.progress import Meter
 from ..objects import GitObject, ObjectKind, ObjectStore
 
 _Base = int | str
@@ -76,6 +77,76 @@ def unpack_start(data: bytes, objects: ObjectStore) -> None:
     with suppress(_DamagedPackError):
         for _ in range(pack.read_header()):
             pack.read_object()
+
+
+class FileCounter:
+    """Counts the files in a pack while it is arriving, for the progress display.
+
+    A pack does not say how long each object is, so this has to decompress them to find their ends.
+    The total counts every object that is still to come as a file, and falls if some are trees. The
+    counter gives up silently on a damaged or oversized pack, which `unpack` then reports.
+    """
+
+    def __init__(self, meter: Meter, id_bytes: int) -> None:
+        """Add each file to `meter.done`, which may already count the files of earlier packs."""
+        self._meter = meter
+        self._meter.total = 0
+        self._id_bytes = id_bytes
+        self._pending = b""
+        self._budget = limits.UNPACKED_SIZE
+        self._scan = self._scan_pack()
+
+    def feed(self, chunk: bytes) -> None:
+        """Read the next bytes of the pack."""
+        self._pending += chunk
+        try:
+            next(self._scan)
+        except (StopIteration, zlib.error, PackTooLargeError):
+            self._pending = b""
+
+    # These generators yield whenever they need more bytes than have arrived.
+
+    def _scan_pack(self) -> Generator[None, None, None]:
+        _, _, count = _HEADER.unpack((yield from self._take(_HEADER.size)))
+        for remaining in range(count, 0, -1):
+            code = (yield from self._take_number()) >> 4 & 0b111
+            is_file = _KINDS.get(code, "blob") == "blob"
+            if is_file:
+                self._meter.total = self._meter.done + remaining
+            elif self._meter.total:
+                self._meter.total -= 1
+
+            if code == _DELTA_BY_OFFSET:
+                yield from self._take_number()
+            elif code == _DELTA_BY_ID:
+                yield from self._take(self._id_bytes)
+            yield from self._skip_compressed_data()
+            if is_file:
+                self._meter.done += 1
+
+    def _take(self, size: int) -> Generator[None, None, bytes]:
+        while len(self._pending) < size:
+            yield
+        data, self._pending = self._pending[:size], self._pending[size:]
+        return data
+
+    def _take_number(self) -> Generator[None, None, int]:
+        """Skip a variable-length number, and return its first byte."""
+        first = last = (yield from self._take(1))[0]
+        while last & _MORE:
+            last = (yield from self._take(1))[0]
+        return first
+
+    def _skip_compressed_data(self) -> Generator[None, None, None]:
+        inflater = zlib.decompressobj()
+        while not inflater.eof:
+            size = len(inflater.decompress(self._pending, _CHUNK_SIZE))
+            self._pending = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
+            self._budget -= size
+            if self._budget < 0:
+                raise PackTooLargeError
+            if not (size or inflater.eof):
+                yield
 
 
 class _PackReader:
