@@ -21,11 +21,13 @@ from ..git.command import GitCommand, GitMissingError, run_git
 from ..git.ref_resolution import resolve_ref
 from ..git.repository import RemoteRepository
 from ..index.client import IndexClient
+from ..index.detect import find_possible_index, is_unusable_index
 from ..index.model import IndexFile
 from ..models.source_id import parse_source
 from ..models.urls import Endpoint, is_http_url
 from ..network import tcp
 from ..network.access import NetworkAccess
+from ..network.errors import TransferError
 from ..network.routes import Proxy, find_download_route
 from ..nostr.relay import run_on_relay
 from ..nostr.relay_urls import is_relay_url
@@ -90,7 +92,8 @@ class SourceChecker:
         """Check one source. With `--offline`, any source that is not on this machine is skipped."""
         if self._settings.offline and not _is_local(source):
             return Check("source", source.name, _SKIPPED_OFFLINE, "skipped")
-        check = run_check("source", source.name, partial(self._inspect, source))
+        with self._access.credentials.tentative_logins():  # or a refused login would be erased
+            check = run_check("source", source.name, partial(self._inspect, source))
         diagnostics = [_advise_on_source(found, source) for found in check.diagnostics]
         return replace(check, diagnostics=tuple(attach_package(source.name, diagnostics)))
 
@@ -98,7 +101,7 @@ class SourceChecker:
         if source.type == INDEX_SOURCE_TYPE:
             return self._inspect_index(source)
         if source.type == GIT_SOURCE_TYPE:
-            return self._inspect_repository(source)
+            return self._inspect_git_source(source)
         if source.type == RELAY_SOURCE_TYPE:
             return self._inspect_relay(source)
         message = f"the source type {quoted(source.type)} is not supported"
@@ -112,6 +115,20 @@ class SourceChecker:
             head.check_no_rollback(last_seen.head.edition, str(mirror))
         mirror.read(IndexFile.node(head.edition.catalogue))  # a half-copied mirror may lack it
         return f"index with a valid signature, edition {head.edition.serial}", []
+
+    def _inspect_git_source(self, source: PackageSource) -> Findings:
+        """Check a source that is listed as a git repository, but may prove to be an index."""
+        try:
+            return self._inspect_repository(source)
+        except GeopkgError as failure:
+            location = find_possible_index(source.url)
+            if location is None or isinstance(failure, TransferError):
+                raise
+            try:
+                self._indexes.fetch_head(self._indexes.open_mirror(location))
+            except GeopkgError as index_failure:
+                raise (index_failure if is_unusable_index(index_failure) else failure) from None
+        return "index, which the next search will recognise", []
 
     def _inspect_repository(self, source: PackageSource) -> Findings:
         address = parse_source(source.url)

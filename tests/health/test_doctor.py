@@ -10,7 +10,7 @@ from geopkg.index.trust import HEAD_FILE
 from support.faults import kill_before_deleting
 from support.hints import run_hint
 from support.indexes import MaintainedIndex
-from support.packages import app, snapshot, write
+from support.packages import app, read, snapshot, write
 from support.relays import replying_with, scripted_relay
 from support.servers import find_free_port
 
@@ -195,3 +195,22 @@ def test_offline_checks_only_the_sources_on_this_machine(geopkg, index, repo, we
     assert web.requests == requests
     run_hint(geopkg, result.diagnostic("source-not-found"))
     geopkg.ok("doctor", "--offline")
+
+
+def test_an_index_that_was_listed_as_a_repository_is_no_problem(geopkg, index, web):
+    geopkg.ok("source", "add", f"{web.url}/club", "--name", "club")
+    assert source_statuses(geopkg("doctor")) == {"club": "problem"}
+    web.routes.update({f"/club/{path}": data for path, data in read(index.path).items()})
+    before = geopkg.state()
+    assert source_statuses(geopkg.ok("doctor")) == {"club": "ok"}
+    assert geopkg.state() == before
+
+
+def test_a_login_that_the_server_refuses_is_not_erased(geopkg, repo, web, git_config, workdir):
+    repo.commit(app())
+    web.login = "ana:right"
+    saved = write(workdir, {"logins": web.url.replace("://", "://ana:wrong@") + "\n"}) / "logins"
+    git_config("credential.helper", f"store --file {saved}")
+    geopkg.ok("source", "add", f"{web.url}/package.git")
+    assert geopkg("doctor").outcome == (1, "source-needs-login")
+    assert "ana:wrong" in saved.read_text()
