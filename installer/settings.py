@@ -23,12 +23,15 @@ from .formats.table import FORMATS
 from .reporting.diagnostics import quoted
 from .reporting.errors import usage_error
 from .reporting.interaction import Interaction
+from .reporting.log import Log
 
 if TYPE_CHECKING:
     from .sandbox.pool import CheckerPool
 
 _MAX_TIMEOUT_SECONDS = 7 * 24 * 3600
 _SIZE_UNITS = {"": 1, "k": limits.KB, "m": limits.MB, "g": 1024 * limits.MB}
+
+_log = Log(__name__)
 
 
 class Settings(NamedTuple):
@@ -65,6 +68,7 @@ class Settings(NamedTuple):
                 "give a folder, or omit the option to use the default",
             )
         root = find_root(self.root, self.profile, self.root_reason)
+        _log.debug(f"using the store in {root.path}, because {root.reason}", once=True)
         return Store(root, list(FORMATS), lock_timeout(), startup.preload_for_writing)
 
     def open_store_for_writing(self) -> Store:

@@ -17,6 +17,7 @@ from geopkg.registry.root import NO_HOME_REASON
 
 from .. import limits
 from ..models.tree import FileEntry, LocalRevision, Tree
+from ..reporting.log import Log
 from . import NO_CACHE, records, storage
 from .storage import BLOBS_BUCKET, FILE_LISTS_BUCKET, RESOLUTIONS_BUCKET, BlobSlice, FileList
 from .vendor import PackageKey, VendorFolder
@@ -25,6 +26,8 @@ T = TypeVar("T")
 
 _MAX_OLDER_RESOLUTIONS = 200
 _MIN_FREE_SPACE = limits.MB
+
+_log = Log(__name__)
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,7 @@ class Cache:
         newer geopkg's format raises an error.
         """
         if self.vendor is not None and (vendored := self.vendor.load_package(key)):
+            _log.debug(f"the vendor folder has {_describe(key)}", once=True)
             return vendored
         with self._package_lock:
             listing = self._load_revision(key.record_key, key)
@@ -96,7 +100,9 @@ class Cache:
                 content_key = key._replace(commit="")
                 listing = self._load_revision(content_key.record_key, key)
         # geopkg 1.0 laid the cache out as a vendor folder.
-        return listing or VendorFolder(self.folder).load_package(key, refuse_newer=False)
+        listing = listing or VendorFolder(self.folder).load_package(key, refuse_newer=False)
+        _log.debug(f"cache {'miss' if listing is None else 'hit'}: {_describe(key)}", once=True)
+        return listing
 
     def save_package(self, key: PackageKey, tree: Tree) -> None:
         """Cache a package. Files whose contents are already cached are not stored again."""
@@ -195,3 +201,10 @@ class Cache:
             slices = storage.iter_blob_slices(self.folder)
             self._slices_by_digest = {blob_slice.digest: blob_slice for blob_slice in slices}
         return self._slices_by_digest
+
+
+def _describe(key: PackageKey) -> str:
+    folder = f" in {key.path}" if key.path else ""
+    if key.commit:
+        return f"the package{folder} at commit {key.commit[:12]}"
+    return f"the package{folder} with the content hash {key.content_hash[:12]}"

@@ -31,7 +31,7 @@ _ALIASES = {
 _SIMILAR_COMMANDS = {"pin": "hold", "unpin": "unhold", "downgrade": "rollback", "delete": "remove"}
 
 # Options that are also accepted before the command's name.
-_LEADING_FLAGS = ("-q", "--quiet", "--json")
+_LEADING_FLAGS = ("-q", "--quiet", "-v", "--verbose", "--json")
 _LEADING_OPTIONS_WITH_VALUE = ("--root", "--profile")
 
 # Options of cargo, git and pip, with geopkg's equivalent. An empty string means it needs none.
@@ -106,7 +106,7 @@ def load_command(name: str) -> Any:
 def normalize_arguments(arguments: list[str]) -> list[str]:
     """Rewrite other accepted spellings of a command line into the form that typer parses.
 
-    `--json list` becomes `list --json`, as do `--quiet`, `--root` and `--profile` before a command.
+    `--json list` becomes `list --json`, as do a leading `-q`, `-v`, `--root` and `--profile`.
     `help install` becomes `install --help`, and `version` becomes `--version`.
     """
     leading: list[str] = []

@@ -10,6 +10,7 @@ group as a parameter's default, and receives what the function returns:
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from inspect import Parameter, Signature, getdoc, signature
 from pathlib import Path
@@ -29,6 +30,14 @@ Json = Annotated[
 ]
 Quiet = Annotated[
     bool, Option("--quiet", "-q", help="Hide progress, summaries and informational warnings.")
+]
+Verbose = Annotated[
+    bool,
+    Option(
+        "--verbose",
+        "-v",
+        help="Log each step to stderr, such as the chosen store, proxy and tag, and every request.",
+    ),
 ]
 
 Name = Annotated[
@@ -361,7 +370,7 @@ def typer_command(command: Callable[..., CommandOutput]) -> Callable[..., None]:
     """Wrap a command function so that typer can parse its options and run it.
 
     The wrapper's signature has the command's own options, the shared sets of options that its
-    defaults name, `--json` and `--quiet`. It calls the command, rewords any error advice that names
+    defaults name, and `_common_options`. It calls the command, rewords any error advice that names
     a flag this command lacks, prints the result and exits with its code.
     """
 
@@ -370,7 +379,7 @@ def typer_command(command: Callable[..., CommandOutput]) -> Callable[..., None]:
         given = {f"--{name}": values.get(name) for name in ("root", "profile", "file")}
         locations = {flag: str(value) for flag, value in given.items() if value}
         try:
-            with translate_errors():
+            with _open_log(values["verbose"]), translate_errors():
                 result, show = _call_with_groups(command, values)
         except GeopkgError as failure:
             failure.diagnostics = adapt_hints(failure.diagnostics, flags, locations)
@@ -390,7 +399,17 @@ def typer_command(command: Callable[..., CommandOutput]) -> Callable[..., None]:
     return run
 
 
-def _common_options(context: Context, as_json: Json = False, quiet: Quiet = False) -> None:
+def _open_log(is_verbose: bool) -> AbstractContextManager[None]:
+    if not is_verbose:
+        return nullcontext()
+    from .verbose import log_to_stderr  # `logging` is slow to import
+
+    return log_to_stderr()
+
+
+def _common_options(
+    context: Context, as_json: Json = False, quiet: Quiet = False, verbose: Verbose = False
+) -> None:
     """Declares the parameters that every command has. It is never called."""
 
 

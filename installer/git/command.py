@@ -28,6 +28,7 @@ from ..network.policy import NetworkPolicy
 from ..network.progress import Meter
 from ..reporting.diagnostics import error
 from ..reporting.errors import ExitCode, GeopkgError
+from ..reporting.log import Log, describe_transfer
 
 PromptMode = Literal["none", "askpass", "terminal"]
 """How git may ask the user: not at all, only through an askpass program, or on the terminal too."""
@@ -65,11 +66,14 @@ _PROMPT_ENVIRONMENT: dict[PromptMode, dict[str, str]] = {
     "terminal": {},
 }
 _RECEIVING_OBJECTS = re.compile(rb"Receiving objects: +\d+% \((\d{1,9})/(\d{1,9})\)")
+_SUBCOMMAND = re.compile(r"[a-z][a-z-]*")
 _PROGRESS_BYTES = 1024  # the end of stderr that holds git's latest progress line
 _POLL_SECONDS = 0.2
 _CHUNK_SIZE = 65536
 _SAMPLES_PER_TIMEOUT = 10
 _HTTP_HELPER_MEMORY = 64 * limits.MB  # more than git-remote-https needs for itself
+
+_log = Log(__name__)
 
 
 class GitMissingError(GeopkgError):
@@ -136,6 +140,7 @@ def run_git(command: GitCommand, network: NetworkPolicy) -> GitResult:
     whole timeout, or git downloads or prints too much.
     """
     network.raise_if_cancelled()
+    started = time.monotonic()
     try:
         process = _start(command)
     except FileNotFoundError as missing:
@@ -150,12 +155,24 @@ def run_git(command: GitCommand, network: NetworkPolicy) -> GitResult:
         kill()
         process.wait()
         raise
+    finally:
+        _log_command(command, process.returncode, started)
     network.raise_if_cancelled()
     if process.returncode < 0:  # an early disconnect can kill git with no message
         stderr += (
             f"git was terminated by a signal: {signal.strsignal(-process.returncode)}".encode()
         )
     return GitResult(process.returncode == 0, stdout, stderr.decode("utf-8", "replace"))
+
+
+def _log_command(command: GitCommand, exit_code: int | None, started: float) -> None:
+    """Log a finished command, but not its options, which may hold a URL with a password."""
+    name = next(filter(_SUBCOMMAND.fullmatch, command.arguments), "")
+    remote = f" ({command.remote_name})" if command.remote_name else ""
+    cost = f"{time.monotonic() - started:.2f} s"
+    if command.bytes_received is not None:
+        cost = describe_transfer(command.bytes_received(), started)
+    _log.debug(f"git {name}{remote} -> exit code {exit_code}, {cost}")
 
 
 def _start(command: GitCommand) -> subprocess.Popen[bytes]:

@@ -22,6 +22,7 @@ from ..network.access import NetworkAccess
 from ..network.errors import IncompatibleServerError, TlsError
 from ..network.routes import find_git_route, find_proxy
 from ..reporting.errors import GeopkgError, fetch_error
+from ..reporting.log import Log
 from . import probe
 from .builtin import daemon
 from .builtin.upload_pack import UploadPackClient
@@ -48,6 +49,8 @@ _IGNORED_HTTP_SETTINGS = """
 _HTTP_VARIABLE_PREFIXES = ("GIT_SSL_", "GIT_PROXY_SSL_", "GIT_HTTP_PROXY_")
 _SUPPORTED_HTTP_VARIABLES = ("GIT_SSL_CAINFO", "GIT_SSL_CAPATH", "GIT_SSL_NO_VERIFY")
 _UNSUPPORTED_REMOTE_SETTINGS = ("proxy", "proxyauthmethod", "vcs", "uploadpack", "serveroption")
+
+_log = Log(__name__)
 
 
 class _RunWithEitherClient(Protocol):
@@ -82,6 +85,9 @@ class RemoteRepository:
         if is_builtin_protocol and (reason := _reason_to_use_system_git(self._real_url, config)):
             message = f"{source} needs git because {reason}, but git is not installed"
             self._builtin_error = fetch_error("git-missing", message, "install git and try again")
+            _log.debug(f"using the git program for {source}, because {reason}")
+        elif not self._endpoint.is_http:
+            _log.debug(f"using the git program for {source}, because it is not reached over HTTP")
 
     def list_refs(self, prefixes: RefPrefixes) -> Refs:
         """Return the refs whose names start with one of the prefixes, and possibly others.
@@ -166,6 +172,7 @@ class RemoteRepository:
             try:
                 return with_builtin()
             except IncompatibleServerError as error:
+                _log.debug(f"falling back to the git program, because {error}")
                 self._builtin_error = error
         try:
             return with_system_git()

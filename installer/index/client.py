@@ -38,6 +38,7 @@ from ..reporting.errors import (
     results_or_raise,
     validation_error,
 )
+from ..reporting.log import Log
 from ..reporting.redaction import default_source_name, strip_credentials
 from . import packs
 from .errors import combine_errors, malformed_error, not_cached_error
@@ -53,6 +54,8 @@ FindDeltaBase = Callable[[str], Tree | None]
 
 # Each delta costs a round trip, which on a slow link takes as long as downloading this many bytes.
 _REQUEST_COST = 8 * limits.KB
+
+_log = Log(__name__)
 
 
 class IndexClient:
@@ -231,6 +234,7 @@ class IndexClient:
             self.has_unsaved_changes = True
         if is_unchanged and prefetch is not None:
             prefetch.join()
+        _log.debug(f"using edition {newest.edition.serial} of the index {newest.edition.name}")
         return self._create_reader(newest, self._select_mirrors(newest, results))
 
     def _fetch_trusted_head(
@@ -383,6 +387,8 @@ class IndexReader:
             return data
 
         cached = self._cache.load(INDEXES_BUCKET, blob.sha256, bytes)
+        if cached:
+            _log.debug(f"cache hit: the index's file {IndexFile.node(blob).path}", once=True)
         return cached or self._fetched_nodes.get_or_compute(blob, fetch)
 
     def _prefetch_shards(self, shards: Iterable[Shard], parallel_map: ParallelMap) -> None:

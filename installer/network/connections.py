@@ -9,6 +9,7 @@ from __future__ import annotations
 import socket
 import ssl
 import threading
+import time
 import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -27,6 +28,7 @@ from geopkg.registry.systems import networking
 from .. import __version__, limits, startup
 from ..models.urls import Endpoint, get_url_credentials, remove_userinfo
 from ..reporting.errors import GeopkgError
+from ..reporting.log import Log, describe_transfer
 from .certificates import explain_unreadable_authorities
 from .credentials import Credential
 from .errors import (
@@ -52,6 +54,8 @@ _MAX_HOSTS = 64
 # How long a new connection waits for a response before the idle ones are closed.
 _BLOCKED_SERVER_SECONDS = 1.5
 _MIN_UPLOAD_RATE = limits.KB  # bytes per second
+
+_log = Log(__name__)
 
 
 class ConnectionPool:
@@ -91,11 +95,13 @@ class ConnectionPool:
         classify = partial(
             classify_exception, source=source, url=url, route=route, timeout=network.timeout
         )
+        method = "GET" if body is None else "POST"
+        log_entry = _RequestLog(method, url, has_login=credential is not None)
         try:
             manager = self._get_manager(route, url)
             startup.preload_in_background("geopkg.git.builtin.client")
             response = manager.urlopen(
-                "GET" if body is None else "POST",
+                method,
                 remove_userinfo(url),
                 body=body,
                 headers=all_headers,
@@ -105,9 +111,17 @@ class ConnectionPool:
                 preload_content=False,
             )
         except _NETWORK_EXCEPTIONS as error:
-            raise classify(error, server_responded=False) from error
+            failure = classify(error, server_responded=False)
+            log_entry.finish(f"no response ({failure})", 0)
+            raise failure from error
         return HttpResponse(
-            response, url, source, route, network, partial(classify, server_responded=True)
+            response,
+            url,
+            source,
+            route,
+            network,
+            partial(classify, server_responded=True),
+            log_entry,
         )
 
     def close(self) -> None:
@@ -126,6 +140,20 @@ class ConnectionPool:
             return self._managers[key]
 
 
+class _RequestLog:
+    """Logs one line for a request, when it ends."""
+
+    def __init__(self, method: str, url: str, *, has_login: bool) -> None:
+        self._request = f"{method} {remove_userinfo(url)}" + (" with a login" if has_login else "")
+        self._started = time.monotonic()
+        self._is_finished = False
+
+    def finish(self, outcome: str, size: int) -> None:
+        if not self._is_finished:
+            self._is_finished = True
+            _log.debug(f"{self._request} -> {outcome}, {describe_transfer(size, self._started)}")
+
+
 class HttpResponse:
     """A response whose headers have arrived and whose body is still to be read.
 
@@ -140,6 +168,7 @@ class HttpResponse:
         route: Route,
         network: NetworkPolicy,
         classify: Callable[[Exception], GeopkgError],
+        log_entry: _RequestLog,
     ) -> None:
         self.url = url
         self.status = response.status
@@ -151,6 +180,7 @@ class HttpResponse:
         self._source = source
         self._network = network
         self._classify = classify
+        self._log_entry = log_entry
         self._is_decoded = True
         self._discarded_body = b""
 
@@ -171,6 +201,7 @@ class HttpResponse:
             try:
                 chunk = self._response.read1(_CHUNK_SIZE, decode_content=decoded)
             except _NETWORK_EXCEPTIONS as error:
+                self._log_entry.finish(f"{self.status} (cut off)", self._response.tell())
                 raise self._classify(error) from error
             if not chunk:
                 return
@@ -211,6 +242,7 @@ class HttpResponse:
 
     def close(self) -> None:
         """Close the response. Its connection stays open only if the body was read to its end."""
+        self._log_entry.finish(str(self.status), self._response.tell())
         self._response.close()
         self._response.release_conn()
 

@@ -22,6 +22,7 @@ from ..cache.cache import Cache
 from ..cache.partial import PartialDownloads, PartialFile
 from ..models.source_id import SourceId
 from ..reporting.errors import fetch_error
+from ..reporting.log import Log
 from .access import NetworkAccess
 from .background import run_in_background
 from .client import HttpClient, HttpRequest
@@ -41,6 +42,8 @@ _TAR_MAGIC, _TAR_MAGIC_AT = b"ustar", 257
 _GZIP_WBITS = 16 + zlib.MAX_WBITS
 # Something that looks like a web page is held in memory while its checksum is tested.
 _LARGEST_MARKUP = 16 * limits.MB
+
+_log = Log(__name__)
 
 
 class Transfer:
@@ -176,6 +179,7 @@ class _Download:
 
     def _attempt(self) -> PartialFile:
         if self._part is not None and self._can_resume(self._part):
+            _log.debug(f"{self._part.size} bytes of {self._source} are already downloaded")
             start = self._part.size - _OVERLAP
             with self._request({"Range": f"bytes={start}-"}, (200, 206, 416)) as response:
                 if response.status == 200:

@@ -12,6 +12,7 @@ from typing import TypeVar
 from .. import limits
 from ..models.urls import get_host_key
 from ..reporting.interaction import Interaction
+from ..reporting.log import Log
 from .errors import RateLimitError, ReadTimeoutError, TransferError
 from .progress import ProgressTracker
 
@@ -24,6 +25,8 @@ _EXTRA_RETRY_DELAYS = (4.0, 8.0)
 # The shortest pause after the first, second and third rate-limit response in a row.
 _RATE_LIMIT_DELAYS = (0.5, 1.0, 2.0)
 _POLL_SECONDS = 0.05
+
+_log = Log(__name__)
 
 
 class NetworkPolicy:
@@ -66,8 +69,10 @@ class NetworkPolicy:
                     if host.fatal_error is not None:
                         raise host.fatal_error from None
                     if isinstance(error, RateLimitError):
+                        _log.debug(f"pausing before a retry: {error}")
                         continue  # `request_slot` waits until the pause is over
                     if measure_progress() > progress_before:
+                        _log.debug(f"resuming: {error}")
                         failures = 0
                         responses_before = host.response_count
                         continue
@@ -75,6 +80,7 @@ class NetworkPolicy:
                     if failures >= len(delays):
                         is_host_down = host.response_count == responses_before
                         raise (host.give_up(error) if is_host_down else error) from None
+                    _log.debug(f"retrying in {delays[failures]:g} s: {error}")
                 self._cancelled.wait(delays[failures])
                 failures += 1
 

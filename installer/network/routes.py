@@ -16,6 +16,7 @@ from geopkg.registry.systems import networking
 from ..git.config import ConfigSection, GitConfig, is_true
 from ..models.urls import Endpoint
 from ..reporting.errors import GeopkgError, fetch_error
+from ..reporting.log import Log
 
 # For each URL scheme, the `<prefix>_proxy` variables that apply to it, in order of precedence.
 _PROXY_VARIABLE_PREFIXES = {
@@ -31,6 +32,8 @@ _DEFAULT_PROXY_PORT = 1080  # the same as in curl, and so in git
 
 SYSTEM_SETTINGS = "the system's settings"
 """The `setting` of a proxy that comes from the network settings of Windows or macOS."""
+
+_log = Log(__name__)
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,20 @@ def find_proxy(endpoint: Endpoint, git_proxy: str | None = None) -> Proxy | None
     Raises GeopkgError if the chosen setting is not a valid proxy URL.
     """
     if _matches_no_proxy(endpoint):
+        _log.debug(
+            f"no proxy for {endpoint}, because {_spell_as_set('no_proxy')} lists it", once=True
+        )
         return None
+    proxy = _find_configured_proxy(endpoint, git_proxy)
+    if proxy is None:
+        reason = "none is set" if git_proxy is None else "git's http.proxy is empty"
+        _log.debug(f"no proxy for {endpoint}, because {reason}", once=True)
+    else:
+        _log.debug(f"using the proxy {proxy} for {endpoint}, from {proxy.setting}", once=True)
+    return proxy
+
+
+def _find_configured_proxy(endpoint: Endpoint, git_proxy: str | None) -> Proxy | None:
     if git_proxy is not None:
         return _parse_proxy(git_proxy, "git's http.proxy") if git_proxy else None
 

@@ -48,6 +48,7 @@ from ..network.policy import NetworkPolicy
 from ..network.routes import Route, find_download_route
 from ..reporting.diagnostics import quoted
 from ..reporting.errors import GeopkgError, fetch_error
+from ..reporting.log import Log, describe_transfer
 from ..reporting.redaction import strip_credentials
 from .events import NostrEvent
 from .keys import SecretKey
@@ -71,8 +72,11 @@ _WRONG_TIME = re.compile(
     r"created[ _]at|creation date|timestamp|too (old|early|late|far)|in the (future|past)", re.I
 )
 
-_logger = logging.getLogger(__name__)
-_logger.addHandler(logging.NullHandler())
+# websockets logs each header, even a password, so its logger must be outside geopkg's.
+_websockets_logger = logging.getLogger("websockets.geopkg")
+_websockets_logger.addHandler(logging.NullHandler())
+
+_log = Log(__name__)
 
 
 @dataclass
@@ -106,7 +110,7 @@ class RelayConnection:
         self._timeout = timeout
         self._deadline = time.monotonic() + timeout
         self._message_count = 0
-        self._byte_count = 0
+        self.bytes_received = 0
         self._challenge: str | None = None
         self._login_reply = ""
         self._large_page_size = _LARGE_PAGE_SIZE
@@ -259,9 +263,9 @@ class RelayConnection:
         """
         text = self._receive_raw()
         self._message_count += 1
-        self._byte_count += len(text)
+        self.bytes_received += len(text)
         self._network.progress.add_bytes(len(text))
-        if self._message_count > limits.RELAY_MESSAGES or self._byte_count > limits.RELAY_BYTES:
+        if self._message_count > limits.RELAY_MESSAGES or self.bytes_received > limits.RELAY_BYTES:
             size = limits.format_size(limits.RELAY_BYTES)
             raise _excessive_error(
                 self._url, f"{limits.RELAY_MESSAGES:,} messages or {size} in total"
@@ -304,7 +308,7 @@ def run_on_relay(
     network = access.network
 
     def attempt() -> T:
-        relay = None
+        relay, started = None, time.monotonic()
         try:
             with _connect(url_with_secret, route, timeout) as websocket:
                 relay = RelayConnection(url, websocket, network, timeout)
@@ -314,6 +318,9 @@ def run_on_relay(
                 raise failure from cause
             was_connected = relay is not None
             raise classify_exception(cause, url, url, route, timeout, was_connected) from cause
+        finally:
+            state, size = ("connected", relay.bytes_received) if relay else ("not connected", 0)
+            _log.debug(f"WebSocket {url} -> {state}, {describe_transfer(size, started)}")
 
     return network.run_with_retries(url, attempt)
 
@@ -354,7 +361,7 @@ def _open_websocket(
         close_timeout=_POLL_SECONDS,
         ping_interval=None,  # on a slow link, the pong would be stuck behind the events
         max_size=limits.RELAY_MESSAGE_SIZE,
-        logger=_logger,
+        logger=_websockets_logger,
     )
 
 

@@ -12,6 +12,7 @@ from geopkg.registry.store import Store
 from ..inventory.descriptions import with_store_details
 from ..provisioning.discovery import find_project_file, with_project_root
 from ..provisioning.stamp import SyncStamp
+from ..reporting.log import Log
 from ..reporting.results import Result
 from ..settings import (
     InstallPolicy,
@@ -22,6 +23,8 @@ from ..settings import (
     choose_platform,
 )
 
+_log = Log(__name__)
+
 
 def sync(options: SyncOptions, policy: InstallPolicy, settings: Settings) -> Result:
     """Install and update packages until they match geopkg.toml, all or nothing.
@@ -31,6 +34,7 @@ def sync(options: SyncOptions, policy: InstallPolicy, settings: Settings) -> Res
     settings, this returns at once.
     """
     file = find_project_file(options.file)
+    _log.debug(f"using the project file {file}")
     result = _sync(file, options, policy, with_project_root(file, settings))
     return replace(result, details={**result.details, "file": str(file)})
 
@@ -44,6 +48,7 @@ def _sync(file: Path, options: SyncOptions, policy: InstallPolicy, settings: Set
     stamp = SyncStamp(cache_folder(), _stamp_key(file, store, options, policy, settings))
     may_trust_stamp = not (options.check or settings.dry_run)
     if may_trust_stamp and (packages := stamp.read_if_current()) is not None:
+        _log.debug("cache hit: no file has changed since the last sync, so there is nothing to do")
         return with_store_details(store, Result(packages))
 
     from .full_sync import run_full_sync  # loads all of fetching and planning

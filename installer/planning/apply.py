@@ -14,9 +14,12 @@ from ..inventory.audit import store_size_warnings
 from ..inventory.descriptions import store_warnings
 from ..reporting.errors import ExitCode, GeopkgError, make_error
 from ..reporting.interaction import Interaction
+from ..reporting.log import Log
 from ..reporting.results import Result
 from ..settings import Settings
 from .plan import Plan, Question
+
+_log = Log(__name__)
 
 
 def apply_plan(
@@ -49,6 +52,7 @@ def apply_plan(
 
         if plan.changes:
             _ask_questions(plan, store, settings.interaction, on_decline)
+            _log.debug("locking the store and writing the changes")
             plan = _replan_and_commit(plan, store, make_plan, into)
             if any(isinstance(change, InstallPackage) for change in plan.changes):
                 plan.diagnostics += store_size_warnings(store.layout)

@@ -24,6 +24,7 @@ from ..formats.table import JSON_MANIFEST
 from ..models.tree import Revision, Tree, join_path
 from ..reporting.diagnostics import Diagnostic, has_errors
 from ..reporting.errors import ExitCode, GeopkgError, validation_error
+from ..reporting.log import Log
 from ..requirements.requirement import Requirement
 from ..sandbox.jobs import CheckJob
 from ..sandbox.pool import CheckerPool
@@ -32,6 +33,8 @@ from ..sources.base import Metadata
 
 Workspace = Mapping[PackageLocation, Metadata | None]
 """The manifest data of a source's packages, by location. None if it is unreadable or unread."""
+
+_log = Log(__name__)
 
 
 @dataclass(frozen=True)
@@ -176,6 +179,8 @@ class Checker:
             verdict = self._run(job, tree)
             if not has_errors(verdict.findings):
                 self._cache.save("verdicts", key, verdict)
+        else:
+            _log.debug("cache hit: these files have been checked before")
         return verdict
 
     def _run(self, job: CheckJob, tree: Tree) -> Verdict:

@@ -4,17 +4,20 @@ from typing import NamedTuple
 
 from geopkg.registry.hints import Flag
 
-from ..git.ref_resolution import is_floating_ref
+from ..git.ref_resolution import LATEST, is_floating_ref
 from ..models.source_id import SourceVersion
 from ..models.versions import is_lower
 from ..reporting.diagnostics import command_line
 from ..reporting.errors import ExitCode, GeopkgError, append_hint
+from ..reporting.log import Log
 from ..requirements.requirement import Requirement
 from ..sources.base import Metadata, Source
 from .finder import PackageFinder, scan_folder
 from .releases import TagNames, create_selector, find_repository_wide_version
 from .resolved import Resolved
 from .session import Session
+
+_log = Log(__name__)
 
 
 class VersionChoice(NamedTuple):
@@ -75,7 +78,29 @@ class Resolver:
             version = self._choose_own_release(choice.package)
         else:
             version = find_repository_wide_version(self._session, self._source, self._requirement)
-        return self._skip_other_packages_short_tag(VersionChoice(version, choice.package))
+        choice = self._skip_other_packages_short_tag(VersionChoice(version, choice.package))
+        self._log_choice(choice.version)
+        return choice
+
+    def _log_choice(self, version: SourceVersion) -> None:
+        ref = self._requirement.ref
+        if version.commit:
+            chosen = f"the tag {version.tag}, " if version.tag else ""
+            chosen += f"commit {version.commit[:12]}"
+        elif version.tag:
+            chosen = f"version {version.tag}"
+        else:
+            return  # a folder or an archive has only one version
+
+        if not is_floating_ref(ref, version.tag):
+            reason = f"the ref is {ref}"
+        elif version.tag is None:
+            reason = "it is the default branch, and the package has no stable release"
+        elif ref in (None, LATEST):
+            reason = "it is the package's highest stable release"
+        else:
+            reason = f"it is the package's highest release that matches {ref}"
+        _log.debug(f"{self._requirement.source}: chose {chosen}, because {reason}", once=True)
 
     def _identify_package_anywhere(self) -> VersionChoice:
         """Find out which package is meant before its version is chosen, by reading its manifest.

@@ -48,7 +48,7 @@ def test_a_store_failure_raises_geopkg_error(workdir):
 @pytest.mark.parametrize("name", ["install", "remove", "installed", "validate", "sync"])
 def test_a_function_takes_every_option_of_its_command(name):
     flags = option_flags(find_command([name.replace("installed", "list")]))
-    output_flags = {"--help", "--json", "--quiet", "--sarif"}
+    output_flags = {"--help", "--json", "--quiet", "--verbose", "--sarif"}
     keywords = {
         flag[2:].replace("-", "_") for flag in flags - output_flags if flag.startswith("--")
     }

@@ -40,7 +40,7 @@ EFFECTIVE_ARGUMENTS = {
 }
 # These never reach the code that reads a source. Other tests cover them.
 INDEPENDENT_OF_THE_SOURCE = {
-    *("--json", "--quiet", "--sarif", "--root", "--yes", "--force"),
+    *("--json", "--quiet", "--verbose", "--sarif", "--root", "--yes", "--force"),
     *("--allow-downgrade", "--allow-bad-signature", "--allow-new-key"),
 }
 LOCAL = ("folder", "archive", "bundle")

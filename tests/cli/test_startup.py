@@ -17,6 +17,7 @@ HEAVY = {
     "pydantic",
     "websockets",
     "filelock",
+    "logging",
     "geopkg.registry.view",
 }
 

@@ -62,7 +62,7 @@ LATE_IMPORTS = """
     planning/planner.py provisioning/discovery.py provisioning/fetch.py provisioning/project_file.py
     registry/root.py registry/state_files.py registry/store.py registry/systems/files.py
     registry/systems/processes.py resolve/session.py search/query.py
-    sources/directory.py cli/commands/info.py
+    sources/directory.py cli/commands/info.py cli/options.py reporting/log.py
     """.split()
 
 

@@ -4,6 +4,7 @@ This takes one round trip, where git needs two to list only some of the refs.
 """
 
 import socket
+import time
 from collections.abc import Iterator
 from functools import partial
 from urllib.parse import unquote, urlsplit
@@ -14,6 +15,7 @@ from ...models.urls import DEFAULT_PORTS, Endpoint
 from ...network import tcp
 from ...network.errors import ReadTimeoutError, TransientError
 from ...network.policy import NetworkPolicy
+from ...reporting.log import Log, describe_transfer
 from ..refs import RefPrefixes, Refs
 from .protocol import (
     FLUSH,
@@ -24,6 +26,8 @@ from .protocol import (
     encode_ls_refs,
     encode_packet,
 )
+
+_log = Log(__name__)
 
 
 def list_refs(
@@ -38,7 +42,8 @@ def list_refs(
         return network.run_with_retries(
             str(source), partial(_request_refs, url, source, network, prefixes)
         )
-    except (RequestRefusedError, ProtocolError):
+    except (RequestRefusedError, ProtocolError) as error:
+        _log.debug(f"falling back to the git program to list refs, because of this reply: {error}")
         return None
 
 
@@ -51,12 +56,14 @@ def _request_refs(
     request = encode_packet(greeting) + encode_ls_refs(prefixes, "sha1") + FLUSH
 
     startup.preload_in_background("git", "geopkg.git.system")
+    received: list[int] = []
+    started = time.monotonic()
     try:
         with tcp.connect(
             endpoint.host, endpoint.port or DEFAULT_PORTS["git"], network.timeout
         ) as connection:
             connection.sendall(request)
-            response = PacketReader(_chunks(connection, network), source)
+            response = PacketReader(_chunks(connection, network, received), source)
             lines = response.read_lines()
             capabilities = Capabilities.parse(lines)
             if capabilities.version == 2:  # in version 0, the first lines already hold the refs
@@ -70,16 +77,19 @@ def _request_refs(
         return None
     except OSError as error:
         raise TransientError(f"cannot reach {source}: {error}") from error
+    finally:
+        _log.debug(f"list of refs ({source}) -> {describe_transfer(sum(received), started)}")
 
 
-def _chunks(connection: socket.socket, network: NetworkPolicy) -> Iterator[bytes]:
+def _chunks(connection: socket.socket, network: NetworkPolicy, sizes: list[int]) -> Iterator[bytes]:
     """Yield the data that arrives on the socket, and raise ConnectionError if the server hangs up.
 
     The caller stops reading at the end of the response, so reaching the end of the stream means
-    that the response was cut off.
+    that the response was cut off. Each chunk's size is added to `sizes`.
     """
     while chunk := connection.recv(64 * limits.KB):
         network.progress.add_bytes(len(chunk))
+        sizes.append(len(chunk))
         yield chunk
         network.raise_if_cancelled()
     raise ConnectionError("the server closed the connection")

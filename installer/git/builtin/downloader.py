@@ -10,6 +10,7 @@ from ...network.errors import TransferError, TransientError
 from ...network.policy import NetworkPolicy
 from ...network.progress import Meter
 from ...reporting.errors import GeopkgError
+from ...reporting.log import Log
 from .. import errors
 from ..objects import ObjectStore
 from ..refs import STANDARD_REFS
@@ -18,6 +19,8 @@ from .protocol import FetchRequest, ProtocolError, RequestRefusedError, Unrecogn
 from .upload_pack import UploadPackClient
 
 T = TypeVar("T")
+
+_log = Log(__name__)
 
 
 class _DownloadStoppedError(Exception):
@@ -100,6 +103,9 @@ class PackDownloader:
             if request.is_plain:
                 self._raise_if_history_cannot_help(request, error)
             self.last_refusal = error.problem if isinstance(error, ProtocolError) else str(error)
+            _log.debug(
+                f"the server refused a request, so a larger one follows: {self.last_refusal}"
+            )
             self._refused_requests.append(request)
             return False
         except _DownloadStoppedError:
