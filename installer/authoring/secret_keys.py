@@ -40,23 +40,47 @@ def load_author_key(file: Path | None) -> AuthorKey:
 
     Precedence: `file`, then GEOPKG_NSEC, then the default key file.
     """
-    if key := load_given_key(file):
+    if key := _load_given_key(file):
         return AuthorKey(key)
 
     default_file = find_default_key_file()
     if default_file is None:
-        raise no_key_error(
+        raise _no_key_error(
             "pass --key-file or set GEOPKG_NSEC; to create a key, run `geopkg keygen FILE`"
         )
     if not os.path.lexists(default_file):
-        raise no_key_error(
+        raise _no_key_error(
             "to create a key, run `geopkg keygen`; "
             "to use one that you have, pass --key-file or set GEOPKG_NSEC"
         )
     return AuthorKey(_load_key_file(default_file), default_file)
 
 
-def load_given_key(file: Path | None) -> SecretKey | None:
+def load_index_key(path: Path, key_file: Path | None, *, is_new: bool = False) -> SecretKey:
+    """Load the secret key that signs the index at `path`, from `key_file` or else GEOPKG_NSEC.
+
+    A key file inside the index's folder is refused, because it would be published with it. The
+    default key file is never used: a key identifies one index, and that file has an author's key.
+    """
+    if key_file is not None:
+        file = Path(os.path.realpath(os.path.expanduser(key_file)))
+        if file.is_relative_to(os.path.realpath(path)):
+            message = f"the key file is inside {path}, and would be published with the index"
+            hint = "move the key file out of that folder"
+            raise _unusable_key_error(message, hint)
+    if key := _load_given_key(key_file):
+        return key
+    if is_new:
+        raise _no_key_error(
+            "each index needs its own key: create one outside the index's folder with "
+            "`geopkg keygen FILE`, and pass that file with --key-file"
+        )
+    raise _no_key_error(
+        "pass --key-file with the key that the index was created with, or set GEOPKG_NSEC to it"
+    )
+
+
+def _load_given_key(file: Path | None) -> SecretKey | None:
     """Return the key in `file` or else in GEOPKG_NSEC, or None if the user gave neither.
 
     Raises GeopkgError if the key is unreadable or invalid.
@@ -87,7 +111,7 @@ def read_key_file(file: Path) -> SecretKey | None:
         raise _unusable_key_error(f"cannot read {name}: {cause.strerror}") from cause
 
 
-def no_key_error(hint: str) -> GeopkgError:
+def _no_key_error(hint: str) -> GeopkgError:
     """Return the error for a command that needs a secret key and has none."""
     return _unusable_key_error("no secret key was given", hint)
 

@@ -3,7 +3,6 @@
 An index is a signed folder of packages, which any static web server can serve.
 """
 
-import os
 import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -14,7 +13,7 @@ from pathlib import Path
 from geopkg.registry.package_sources import IndexList
 from geopkg.registry.root import absolute_path
 
-from ..authoring.secret_keys import load_given_key, no_key_error
+from ..authoring.secret_keys import load_index_key
 from ..export.installed import UserFileFilter
 from ..export.secrets import ExportCheck
 from ..index import site
@@ -29,7 +28,7 @@ from ..index.model import MAX_REASON_LENGTH, CatalogueNode, PackageEntry
 from ..index.replicator import Replicator
 from ..index.trust import Edition, SignedHead
 from ..models.source_id import SourceVersion
-from ..nostr.keys import SecretKey, validate_npub
+from ..nostr.keys import validate_npub
 from ..reporting.diagnostics import (
     Diagnostic,
     attach_package,
@@ -66,7 +65,7 @@ def init(path: Path, name: str, key_file: Path | None) -> Result:
     If the folder is already an index with this name and key, its packages stay as they are. Another
     name or key is an error.
     """
-    key = _load_key(path, key_file, is_new=not IndexFolder(path).is_index())
+    key = load_index_key(path, key_file, is_new=not IndexFolder(path).is_index())
     name = _parse_text("name", name, _MAX_NAME_LENGTH)
     with _lock_index_folder(path) as folder:
         if folder.is_index():
@@ -94,7 +93,7 @@ def add(
     If one fails, none is added, except that with `--all` a broken package is reported and the
     others are added.
     """
-    key = _load_key(path, key_file)
+    key = load_index_key(path, key_file)
     read_head_signed_by(path, key)  # check the key before anything is fetched
     requirements = parse_arguments(sources, selection._replace(is_for_every_platform=True))
     with open_session(settings, UserFileFilter(settings)) as session:
@@ -120,7 +119,7 @@ def update(path: Path, key_file: Path | None, settings: Settings) -> Result:
     One package's failure does not stop the rest. A package that is new in one of those sources is
     not published: the maintainer has to add it with `index add`.
     """
-    key = _load_key(path, key_file)
+    key = load_index_key(path, key_file)
     entries = list(IndexFolder(path).open_catalogue(read_head_signed_by(path, key)))
     with open_session(settings, UserFileFilter(settings)) as session:
         # The sources are asked before the index is locked, since that may take long.
@@ -145,7 +144,7 @@ def remove(
 
     An empty `versions` means all of them. `reason` is shown to the package's users.
     """
-    key = _load_key(path, key_file)
+    key = load_index_key(path, key_file)
     reason = reason if reason is None else _parse_text("reason", reason, MAX_REASON_LENGTH)
     with IndexEditor.open(path, key) as editor:
         changes = IndexChanges(editor)
@@ -259,30 +258,6 @@ def _lock_index_folder(path: Path) -> AbstractContextManager[IndexFolder]:
     if not IndexFolder(path).is_index():
         site.check_no_user_page(IndexFolder(path))
     return IndexFolder.open_locked(path, lock_timeout())
-
-
-def _load_key(path: Path, key_file: Path | None, *, is_new: bool = False) -> SecretKey:
-    """Load the secret key that signs the index at `path`, from `key_file` or else GEOPKG_NSEC.
-
-    A key file inside the index's folder is refused, because it would be published with it. The
-    default key file is never used: a key identifies one index, and that file has an author's key.
-    """
-    if key_file is not None:
-        file = Path(os.path.realpath(os.path.expanduser(key_file)))
-        if file.is_relative_to(os.path.realpath(path)):
-            message = f"the key file is inside {path}, and would be published with the index"
-            hint = "move the key file out of that folder"
-            raise make_error(ExitCode.USAGE, "key-unusable", message, hint)
-    if key := load_given_key(key_file):
-        return key
-    if is_new:
-        raise no_key_error(
-            "each index needs its own key: create one outside the index's folder with "
-            "`geopkg keygen FILE`, and pass that file with --key-file"
-        )
-    raise no_key_error(
-        "pass --key-file with the key that the index was created with, or set GEOPKG_NSEC to it"
-    )
 
 
 def _parse_text(noun: str, text: str, max_length: int) -> str:
