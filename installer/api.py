@@ -19,6 +19,7 @@ from .operations import remove as remove_operation
 from .operations import sync as sync_operation
 from .operations import validate as validate_operation
 from .operations.list import list_installed
+from .reporting import log
 from .reporting.errors import translate_errors, usage_error
 from .reporting.results import PackageResult, Result
 from .settings import InstallPolicy, Selection, Settings, SyncOptions, parse_name_list, parse_size
@@ -47,6 +48,7 @@ def _public(function: Callable[P, R]) -> Callable[P, R]:
         for name, value in call.arguments.items():
             parameter = declared.parameters[name]
             call.arguments[name] = _check_argument(function.__name__, parameter, value)
+        log.enable()
         with translate_errors():
             return function(*call.args, **call.kwargs)
 

@@ -2,11 +2,13 @@
 
 import logging
 import sys
+import sysconfig
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from .. import __version__
+from ..reporting import log
 from .output import colorize, print_err, sanitize
 from .progress import PROGRESS_LINE
 
@@ -38,12 +40,13 @@ class _StderrHandler(logging.Handler):
 @contextmanager
 def log_to_stderr() -> Iterator[None]:
     """Print geopkg's log while the block runs. Libraries' logs may hold secrets, and stay off."""
+    log.enable()
     handler, level = _StderrHandler(), _logger.level
     _logger.addHandler(handler)
     _logger.setLevel(logging.DEBUG)
     try:
         python = sys.version.partition(" ")[0]
-        _logger.debug("geopkg %s, Python %s on %s", __version__, python, sys.platform)
+        _logger.debug("geopkg %s, Python %s on %s", __version__, python, sysconfig.get_platform())
         yield
     finally:
         _logger.setLevel(level)

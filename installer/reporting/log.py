@@ -1,7 +1,7 @@
-"""`Log`, through which a module reports what it is doing for `--verbose`."""
+"""`Log`, through which a module reports what it is doing, for `--verbose` and the Python API."""
 
 import re
-import sys
+import threading
 import time
 
 from .redaction import redact
@@ -9,22 +9,25 @@ from .redaction import redact
 # A query can hold a token under any name, for example after a redirect to a signed URL.
 _QUERY = r"(://[^\s?]*)\?(?!service=git-upload-pack(?![^\s:]))[^\s]+"
 
+_is_enabled = threading.Event()
+
+
+def enable() -> None:
+    """Start passing messages to `logging`. Until then it is not imported, because that is slow."""
+    _is_enabled.set()
+
 
 class Log:
-    """Sends debug messages to the `logging` logger called `name`, without any credentials.
-
-    Importing `logging` would slow down every short command. It is not needed until something else
-    has imported it, because only then can a handler exist.
-    """
+    """Sends debug messages to the `logging` logger called `name`, without any credentials."""
 
     def __init__(self, name: str) -> None:
         self._name = name
 
     def debug(self, message: str, *, once: bool = False) -> None:
         """Log a message. With `once`, `--verbose` leaves out any repeat of it in one command."""
-        if "logging" not in sys.modules:
+        if not _is_enabled.is_set():
             return
-        import logging  # waits, if another thread is still importing it
+        import logging
 
         logger = logging.getLogger(self._name)
         if logger.isEnabledFor(logging.DEBUG):
@@ -33,5 +36,5 @@ class Log:
 
 
 def describe_transfer(size: int, started: float) -> str:
-    """Return the bytes that a request received, and the time since `time.monotonic` `started`."""
+    """Describe a transfer of `size` bytes that began when `time.monotonic` was `started`."""
     return f"{size} bytes in {time.monotonic() - started:.2f} s"
