@@ -206,5 +206,5 @@ class Cache:
 def _describe(key: PackageKey) -> str:
     folder = f" in {key.path}" if key.path else ""
     if key.commit:
-        return f"the package{folder} at commit {key.commit[:12]}"
+        return f"the package{folder} at commit {key.commit[:7]}"
     return f"the package{folder} with the content hash {key.content_hash[:12]}"

@@ -166,7 +166,9 @@ def run_git(command: GitCommand, network: NetworkPolicy) -> GitResult:
 
 
 def _log_command(command: GitCommand, exit_code: int | None, started: float) -> None:
-    """Log a finished command, but not its options, which may hold a URL with a password."""
+    """Log a command that used the network or failed, without its options, which hold URLs."""
+    if command.remote_name is None and exit_code == 0:
+        return
     name = next(filter(_SUBCOMMAND.fullmatch, command.arguments), "")
     remote = f" ({command.remote_name})" if command.remote_name else ""
     cost = f"{time.monotonic() - started:.2f} s"

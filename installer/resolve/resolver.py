@@ -86,7 +86,7 @@ class Resolver:
         ref = self._requirement.ref
         if version.commit:
             chosen = f"the tag {version.tag}, " if version.tag else ""
-            chosen += f"commit {version.commit[:12]}"
+            chosen += f"commit {version.commit[:7]}"
         elif version.tag:
             chosen = f"version {version.tag}"
         else:
