@@ -26,6 +26,11 @@ _EXAMPLE = re.compile(
 _COMMAND_AND_OUTPUT = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 _PROMPT = r"\[(?:y/N|k/d/C)\] "
 _KEY_OR_COMMIT = re.compile(r"npub1\w{58}|\b[0-9a-f]{7}\b")
+# What `--verbose` and `doctor` measure, or say about this machine.
+_MEASUREMENT = re.compile(
+    r"\d+\.\d\d ?s\b|\d+(?= bytes in)|127\.0\.0\.1:\d+|Python 3\S+ on \S+|(?<=git {10})version .*"
+    r"|(?<=free space ) [^\n]*(?:\n {10,}.*)*"
+)
 
 
 def has_examples(page):
@@ -41,7 +46,8 @@ def run_examples(text, folder):
 
 
 def mask_varying_values(text):
-    """Number the public keys and commit ids, which differ in each run, in order of appearance."""
+    """Hide measurements, and number the public keys and commit ids in order of appearance."""
+    text = _MEASUREMENT.sub("<measured>", text)
     values = list(dict.fromkeys(_KEY_OR_COMMIT.findall(text)))
     return _KEY_OR_COMMIT.sub(lambda value: f"<value {values.index(value[0])}>", text)
 

@@ -118,6 +118,8 @@ class Proxy(NetworkLink):
             refusal = b"HTTP/1.1 407 Who\r\nProxy-Authenticate: Basic\r\nConnection: close\r\n\r\n"
             client.sendall(refusal)
             return None
+        if not head:  # `doctor` only checks that it can connect
+            return None
         host, _, port = head.split()[1].decode().rpartition(":")
         self.hosts.add(host)
         client.sendall(b"HTTP/1.1 200 Connected\r\n\r\n")
