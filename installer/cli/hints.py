@@ -20,17 +20,18 @@ _COMMAND_IN_HINT = r"`geopkg (?P<name>[a-z]+)(?P<options>[^`]*?)(?P<operands> --
 
 
 def adapt_hints(
-    diagnostics: Iterable[Diagnostic], options: Collection[str], locations: Mapping[str, str]
+    diagnostics: Iterable[Diagnostic], options: Collection[str], location_options: Mapping[str, str]
 ) -> tuple[Diagnostic, ...]:
     """Return the errors and warnings with their advice reworded for the running command.
 
     `options` are that command's flags, such as "--ref". Advice to pass a flag that it lacks is
-    dropped or reworded, as `adapt_hint` describes. `locations` are passed to `add_locations`.
+    dropped or reworded, as `adapt_hint` describes. The `--root`, `--profile` and `--file` in
+    `location_options` are added to any command that the advice gives.
     """
     adapted = []
     for diagnostic in diagnostics:
         hint = get_hint(diagnostic)
-        new_hint = add_locations(adapt_hint(hint, options), locations)
+        new_hint = add_location_options(adapt_hint(hint, options), location_options)
         adapted.append(diagnostic if new_hint == hint else with_hint(diagnostic, new_hint))
     return tuple(adapted)
 
@@ -59,21 +60,21 @@ def adapt_hint(hint: Hint, options: Collection[str]) -> Hint:
     return Hint(usable or tuple(reword(clause, _as_install_command) for clause in clauses))
 
 
-def add_locations(hint: Hint, locations: Mapping[str, str]) -> Hint:
+def add_location_options(hint: Hint, location_options: Mapping[str, str]) -> Hint:
     """Make each geopkg command in `hint` act on the same store and project as the running one.
 
-    `locations` has the values that the user gave for `--root`, `--profile` and `--file`. They are
-    added to each command that accepts them, unless that command already chooses its own.
+    `location_options` has the values that the user gave for `--root`, `--profile` and `--file`.
+    They are added to each command that accepts them, unless that command already has one.
     """
-    if not locations:
+    if not location_options:
         return hint
 
     def extend(command: re.Match[str]) -> str:
         accepted = COMMANDS[command["name"]].location_options if command["name"] in COMMANDS else ()
         if not set(accepted).isdisjoint(command["options"].split()):
             return command[0]
-        flags = [flag for flag in accepted if flag in locations]
-        added = "".join(f" {flag} {shell.quote(locations[flag])}" for flag in flags)
+        flags = [flag for flag in accepted if flag in location_options]
+        added = "".join(f" {flag} {shell.quote(location_options[flag])}" for flag in flags)
         return f"`geopkg {command['name']}{command['options']}{added}{command['operands'] or ''}`"
 
     def extend_all(part: str | Flag) -> str | Flag:

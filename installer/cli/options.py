@@ -377,14 +377,16 @@ def typer_command(command: Callable[..., CommandOutput]) -> Callable[..., None]:
     def run(**values: Any) -> None:
         flags = {flag for option in values["context"].command.params for flag in option.opts}
         given = {f"--{name}": values.get(name) for name in ("root", "profile", "file")}
-        locations = {flag: str(value) for flag, value in given.items() if value}
+        location_options = {flag: str(value) for flag, value in given.items() if value}
         try:
             with _open_log(values["verbose"]), translate_errors():
                 result, show = _call_with_groups(command, values)
         except GeopkgError as failure:
-            failure.diagnostics = adapt_hints(failure.diagnostics, flags, locations)
+            failure.diagnostics = adapt_hints(failure.diagnostics, flags, location_options)
             raise
-        result = replace(result, diagnostics=adapt_hints(result.diagnostics, flags, locations))
+        result = replace(
+            result, diagnostics=adapt_hints(result.diagnostics, flags, location_options)
+        )
         print_result(result, values["as_json"], show, quiet=values["quiet"])
         raise Exit(result.exit_code)
 

@@ -65,8 +65,8 @@ def can_draw_progress() -> bool:
 def format_progress(progress: Progress, frame: int, width: int) -> str:
     """Return a progress line of at most `width` columns. `frame` turns the spinner.
 
-    It has a bar and the time left if the size of the download is known. A git server does not tell
-    the size, so for git it has a spinner and the number of files.
+    It has a bar and the time left for the downloads whose size is known. A git server does not
+    tell the size, so for git it has a spinner and the number of files.
     """
     amount = progress.amount
     speed = f"{format_size(progress.rate)}/s"

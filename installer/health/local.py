@@ -135,7 +135,7 @@ def _inspect_free_space(store: Store | None) -> Findings:
     if cache_folder() != NO_CACHE:
         advice = "run `geopkg cache clean`, or set GEOPKG_CACHE to a folder on another disk"
         places.append(("the cache", cache_folder(), advice))
-    advice = "or set TMPDIR to a folder on another disk"
+    advice = "you can also set TMPDIR to a folder on another disk"
     places.append(("temporary files", temporary.find_folder(), advice))
 
     amounts, problems = [], []

@@ -27,7 +27,6 @@ from ..models.source_id import parse_source
 from ..models.urls import Endpoint, is_http_url
 from ..network import tcp
 from ..network.access import NetworkAccess
-from ..network.errors import TransferError
 from ..network.routes import Proxy, find_download_route
 from ..nostr.relay import run_on_relay
 from ..nostr.relay_urls import is_relay_url
@@ -69,7 +68,7 @@ def check_proxies(
 
     proxies = dict.fromkeys(route.proxy for route in routes if route.proxy is not None)
     if not proxies:
-        return [Check("proxy", "", "none is set")]
+        return [Check("proxy", "", "none is used")]
     if is_offline:
         return [Check("proxy", str(proxy), _SKIPPED_OFFLINE, "skipped") for proxy in proxies]
     timeout = access.network.timeout
@@ -118,17 +117,15 @@ class SourceChecker:
 
     def _inspect_git_source(self, source: PackageSource) -> Findings:
         """Check a source that is listed as a git repository, but may prove to be an index."""
-        try:
-            return self._inspect_repository(source)
-        except GeopkgError as failure:
-            location = find_possible_index(source.url)
-            if location is None or isinstance(failure, TransferError):
-                raise
+        if location := find_possible_index(source.url):
             try:
                 self._indexes.fetch_head(self._indexes.open_mirror(location))
-            except GeopkgError as index_failure:
-                raise (index_failure if is_unusable_index(index_failure) else failure) from None
-        return "index, which the next search will recognise", []
+            except GeopkgError as failure:
+                if is_unusable_index(failure):
+                    raise
+            else:
+                return "index, which the next search will recognise", []
+        return self._inspect_repository(source)
 
     def _inspect_repository(self, source: PackageSource) -> Findings:
         address = parse_source(source.url)

@@ -123,7 +123,7 @@ class ProgressTracker:
         self._interaction.show_progress(progress)
 
     def _add_up_meters(self) -> Amount | None:
-        """Return the sum of the meters that have a total and the same unit as the oldest one."""
+        """Add up the meters that have a total. If units differ, use the oldest active meter's."""
         measured = [meter for meter in self._active_meters if meter.total]
         if not measured:
             return None

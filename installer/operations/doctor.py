@@ -60,7 +60,7 @@ def _open_store(settings: Settings) -> tuple[Store | None, Check]:
 
 def _check_connectivity(store: Store | None, settings: Settings) -> Iterator[Check]:
     """Check git, the proxies and the store's sources."""
-    index_list, sources, list_check = _read_sources(store)
+    index_list, sources, check_if_no_sources = _read_sources(store)
     try:
         # Not `open_session`, which saves what it learns about indexes in the store.
         with translate_errors(), Session(settings, StoreReader(settings)) as session:
@@ -76,7 +76,7 @@ def _check_connectivity(store: Store | None, settings: Settings) -> Iterator[Che
     except GeopkgError as failure:
         yield Check.of("downloads", "", "cannot be started", failure.diagnostics)
     if not sources:
-        yield list_check
+        yield check_if_no_sources
 
 
 def _read_sources(store: Store | None) -> tuple[IndexList, list[PackageSource], Check]:

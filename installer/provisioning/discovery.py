@@ -64,9 +64,10 @@ def wrong_store_warnings(store: Store, *command: str) -> list[Diagnostic]:
     warnings = []
     if not store.exists():
         message = f"there is no store in {path}, which was chosen because {store.root.reason}"
-        hint = Hint.of("the first install creates it").then(
-            "if you expected packages here, check that the disk is mounted, or pass ",
-            Flag("--root"),
+        hint = (
+            Hint.of("the first install creates it")
+            .then("if you expected packages here, check the path and that its disk is mounted")
+            .then("to choose another store, use ", Flag("--root"))
         )
         warnings.append(warning("store-missing", message, hint))
 

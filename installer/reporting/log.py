@@ -7,7 +7,8 @@ import time
 from .redaction import redact
 
 # A query can hold a token under any name, for example after a redirect to a signed URL.
-_QUERY = r"(://[^\s?]*)\?(?!service=git-upload-pack(?![^\s:]))[^\s]+"
+# Punctuation after a URL is not part of it, and git's own query is harmless.
+_QUERY = r"""(://[^\s?]*)\?(?!service=git-upload-pack\s)\S*[^\s"'):;,]"""
 
 _is_enabled = threading.Event()
 
@@ -18,7 +19,11 @@ def enable() -> None:
 
 
 class Log:
-    """Sends debug messages to the `logging` logger called `name`, without any credentials."""
+    """Sends debug messages to the `logging` logger called `name`.
+
+    It removes the logins and queries of URLs, and Nostr secret keys. It cannot recognise any other
+    secret, so never log a header or a command's arguments.
+    """
 
     def __init__(self, name: str) -> None:
         self._name = name

@@ -139,13 +139,13 @@ def _recognise_indexes(
 ) -> list[QueryResult]:
     """Return the results, after querying as an index any git source that proves to be one.
 
-    `source add` lists an address that it cannot check as a git repository. A repository that has
-    answered costs no further request.
+    `source add` lists an address that it cannot check as a git repository. Only the sources that
+    failed, and local folders, are checked again, so a working repository costs no extra request.
     """
-    suspects = [
+    possible_indexes = [
         result.source for result in results if result.is_stale or not is_http_url(result.source.url)
     ]
-    outcomes = adopt_indexes(session, suspects)
+    outcomes = adopt_indexes(session, possible_indexes)
     adopted = session.get_index_client().adopted
     adopted_keys = {mirror.npub for mirror in adopted.values()}
 
@@ -170,6 +170,8 @@ def adopt_indexes(
     session: Session, sources: Iterable[PackageSource]
 ) -> dict[str, Diagnostic | GeopkgError]:
     """Turn those of the git sources that are really indexes into mirrors, trusting their keys.
+
+    The change is in memory. `open_session` saves it when the command ends, except in a dry run.
 
     Returns, by the source's URL, a notice for each of them, and the error for each that has an
     index which cannot be used.
@@ -198,7 +200,7 @@ def adopt_indexes(
 def _recognised_notice(source: PackageSource, npub: str) -> Diagnostic:
     message = (
         f"{source.name} was listed as a git repository, but is an index; "
-        f"geopkg now trusts its public key {npub}"
+        f"geopkg is trusting the public key that it has now, {npub}"
     )
     command = command_line("source", "remove", source.url)
     hint = f"compare the key with the one that its maintainer gives; if they differ, run {command}"

@@ -51,7 +51,7 @@ def _select_own_releases(releases: ReleaseList, names: TagNames, tag: str | None
     """Return the releases of the package with these names, judging only by the tags' text.
 
     `tag` is where the package was fetched. Tags for the whole repository count unless the package
-    has its own. Those such as `v2`, which may not be releases, count only if `tag` is one of them.
+    has its own. A short tag such as `v2` may not be a release, and counts only if it is `tag`.
     """
     fetched = releases.list_with_tag(tag)
     own = releases.list_named(names)

@@ -10,7 +10,7 @@ import re
 import pytest
 
 from geopkg.cli.commands import COMMANDS
-from geopkg.cli.hints import adapt_hint, add_locations
+from geopkg.cli.hints import adapt_hint, add_location_options
 from geopkg.registry.hints import Flag, Hint
 from geopkg.reporting.diagnostics import format_hint
 from support.hints import all_commands, find_command, find_unknown_names, option_flags, run_hint
@@ -162,7 +162,7 @@ def test_text_that_looks_like_an_option_is_never_dropped_or_rewritten():
     ],
 )
 def test_a_command_in_a_hint_gets_the_store_and_project_that_were_given(command, expected):
-    hint = add_locations(
+    hint = add_location_options(
         Hint.of(f"run `geopkg {command}`"), {"--root": "my store", "--file": "a.toml"}
     )
     assert format_hint(hint) == f"run `geopkg {expected}`"

@@ -214,3 +214,9 @@ def test_a_login_that_the_server_refuses_is_not_erased(geopkg, repo, web, git_co
     geopkg.ok("source", "add", f"{web.url}/package.git")
     assert geopkg("doctor").outcome == (1, "source-needs-login")
     assert "ana:wrong" in saved.read_text()
+
+
+def test_a_damaged_index_in_a_folder_that_was_absent_is_a_problem(geopkg, workdir):
+    geopkg.ok("source", "add", workdir / "usb")
+    write(workdir / "usb", {HEAD_FILE: "junk"})
+    assert geopkg("doctor").outcome == (1, "index-changed")

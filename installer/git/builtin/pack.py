@@ -110,7 +110,7 @@ class FileCounter:
         _, _, count = _HEADER.unpack((yield from self._take(_HEADER.size)))
         for remaining in range(count, 0, -1):
             code = (yield from self._take_number()) >> 4 & 0b111
-            is_file = _KINDS.get(code, "blob") == "blob"
+            is_file = _KINDS.get(code, "blob") == "blob"  # a delta counts as a file
             if is_file:
                 self._meter.total = self._meter.done + remaining
             elif self._meter.total:
