@@ -12,6 +12,7 @@ from functools import partial
 from ..models.source_id import SourceId
 from ..models.urls import Endpoint
 from ..network.access import NetworkAccess
+from ..network.background import run_in_background
 from ..network.client import HttpClient, HttpRequest
 from ..network.errors import TlsError, WebPageError, is_web_page, read_start
 from ..network.routes import Route, find_git_route
@@ -23,6 +24,7 @@ from .protocol_policy import check_protocol
 
 # A "dumb" server sends a plain list of refs, which is empty for an empty repository.
 _DUMB_LISTING = re.compile(rb"[0-9a-f]{40,64}\t|\Z")
+_PATIENCE_SECONDS = 5.0
 
 
 def is_repository(source: SourceId, access: NetworkAccess) -> bool:
@@ -30,16 +32,26 @@ def is_repository(source: SourceId, access: NetworkAccess) -> bool:
 
     An address that the user's `insteadOf` rules send to another protocol is taken to be one.
     """
-    config = access.git.config(source.location)
-    url = config.rewrite_url(source.location)
-    if not Endpoint.parse(url).is_http:
-        return True
-    check_redirect = partial(check_protocol, config=config, is_redirect=True)
-    client = HttpClient(source, access, find_git_route, check_redirect=check_redirect)
-    with suppress(GeopkgError), access.credentials.tentative_logins():
-        check_protocol(url, config)
-        return _request_refs(client, url)
+    with suppress(GeopkgError):
+        return _probe(source, access)
     return False
+
+
+def find_proof_of_absence(source: SourceId, access: NetworkAccess) -> GeopkgError | None:
+    """Return the error if the server says that there is no such repository, or sends a web page.
+
+    Return None in all other cases, even if the server cannot be reached or is slow to answer.
+    """
+    answer = run_in_background(partial(_probe, source, access))
+    try:
+        answer.result(min(access.network.timeout, _PATIENCE_SECONDS))
+    except TimeoutError:
+        return None
+    except GeopkgError as failure:
+        is_not_found = failure.diagnostics[0].code == "source-not-found"
+        if is_not_found or isinstance(failure, WebPageError):
+            return failure
+    return None
 
 
 def find_obstacle(source: SourceId, access: NetworkAccess) -> TlsError | WebPageError | None:
@@ -63,6 +75,18 @@ def find_obstacle(source: SourceId, access: NetworkAccess) -> TlsError | WebPage
         if isinstance(failure, TlsError | WebPageError):
             return failure
     return None
+
+
+def _probe(source: SourceId, access: NetworkAccess) -> bool:
+    config = access.git.config(source.location)
+    url = config.rewrite_url(source.location)
+    if not Endpoint.parse(url).is_http:
+        return True
+    check_protocol(url, config)
+    check_redirect = partial(check_protocol, config=config, is_redirect=True)
+    client = HttpClient(source, access, find_git_route, check_redirect=check_redirect)
+    with access.credentials.tentative_logins():
+        return _request_refs(client, url)
 
 
 def _request_refs(client: HttpClient, url: str) -> bool:

@@ -41,7 +41,7 @@ def detect_index(
             failure = no_index_error(location, "no such folder")
             indexes.warnings.append(_unverified_warning(location, failure))
         return location if _has_head_file(location) else None
-    if _is_surely_git(location):
+    if is_surely_git(location):
         return None
     return location if _has_index_head(indexes, access, location, text) else None
 
@@ -54,7 +54,7 @@ def find_possible_index(url: str) -> str | None:
     with suppress(GeopkgError):  # sources.json may have been edited by hand
         location = parse_index_location(url)
         if location is not None and is_http_url(location):
-            return None if _is_surely_git(location) else location
+            return None if is_surely_git(location) else location
         if location is not None and _has_head_file(location):
             return location
     return None
@@ -101,7 +101,8 @@ def _has_head_file(folder: str) -> bool:
     return os.path.lexists(os.path.join(folder, HEAD_FILE))
 
 
-def _is_surely_git(url: str) -> bool:
+def is_surely_git(url: str) -> bool:
+    """Whether an address is so plainly that of a repository that no index is looked for there."""
     host = Endpoint.parse(url).host
     return url.endswith(".git") or (host in KNOWN_HOSTS and host != RAW_FILES_HOST)
 

@@ -1,6 +1,6 @@
 """`source add`, `list` and `remove`: manage the places in which geopkg searches for packages.
 
-Only `add` uses the network, to tell whether a URL is a package index.
+Only `add` uses the network, to find out what is at a URL.
 """
 
 from collections.abc import Callable
@@ -20,19 +20,21 @@ from geopkg.registry.package_sources import (
 from geopkg.registry.store import Store
 from geopkg.registry.view import StoreView
 
+from ..git.probe import find_proof_of_absence
 from ..index.client import remember_head
-from ..index.detect import detect_index, find_possible_index, verify_new_index
+from ..index.detect import detect_index, find_possible_index, is_surely_git, verify_new_index
 from ..index.mirrors import parse_index_location
 from ..index.trust import SignedHead
 from ..inventory.descriptions import with_store_details
 from ..models.source_id import SourceId, is_same_source
 from ..models.urls import Endpoint
+from ..network.access import NetworkAccess
 from ..nostr.keys import validate_npub
 from ..nostr.relay_urls import is_relay_url, validate_relay_url
 from ..planning.apply import apply_plan
 from ..planning.plan import Plan
 from ..reporting import shell
-from ..reporting.diagnostics import quoted, warning
+from ..reporting.diagnostics import command_line, get_hint, quoted, warning
 from ..reporting.errors import ExitCode, GeopkgError, make_error, usage_error
 from ..reporting.redaction import default_source_name, redact, strip_credentials
 from ..reporting.results import Result
@@ -61,6 +63,8 @@ def add_source(url: str, name: str | None, npub: str | None, settings: Settings)
             result = _add_to_source_list(GIT_SOURCE_TYPE, str(repository), name, settings)
             may_be_index = bool(indexes.warnings and find_possible_index(str(repository)))
             result = _warn_of_secret(result, repository.location, is_git=not may_be_index)
+            if is_surely_git(str(repository)) and not settings.offline:
+                result = _warn_if_absent(result, repository, session.access)
         else:
             npub, head = verify_new_index(indexes, location, npub)
             result = _add_index(strip_credentials(location), name, npub, head, settings)
@@ -113,6 +117,18 @@ def _parse_repository(url: str) -> SourceId:
     return parsed
 
 
+def _warn_if_absent(result: Result, repository: SourceId, access: NetworkAccess) -> Result:
+    """Return `result`, with a warning if the server shows that the repository is not there."""
+    failure = find_proof_of_absence(repository, access)
+    if failure is None:
+        return result
+    message = f"the source was added, but no git repository answered: {failure}"
+    remove = command_line("source", "remove", str(repository))
+    hint = get_hint(failure.diagnostics[0]).then(f"to remove the source, run {remove}")
+    notice = warning("source-unverified", message, hint)
+    return replace(result, diagnostics=(*result.diagnostics, notice))
+
+
 def _warn_of_secret(result: Result, url: str, *, is_git: bool) -> Result:
     """Return `result`, with a warning if `url` has a login or a token, which is never stored."""
     stored = strip_credentials(url)
@@ -131,8 +147,10 @@ def _describe_secret_storage(url: str, is_git: bool) -> str:
 
     is_in_query = parts.query != urlsplit(stored).query
     if is_relay_url(url) or (is_in_query and not is_git):
-        command = shell.join(["git", "config", "--global", "url.FULL_URL.insteadOf", stored])
-        return f"run `{command}`, where FULL_URL is the address with its secret, in quotes"
+        return (
+            f"run `git config --global 'url.FULL_URL.insteadOf' {shell.quote(stored)}`, "
+            "with the address and its secret in place of FULL_URL"
+        )
 
     is_token = parts.username is not None and parts.password is None
     login = "login TOKEN" if is_token else "login NAME password PASSWORD"

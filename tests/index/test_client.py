@@ -43,9 +43,9 @@ def test_a_url_without_an_index_is_added_as_a_git_repository(geopkg, index, serv
     web.routes["/site/geopkg-index.json"] = b"<!doctype html>"
     for path in ("apps", "site", "apps2.git"):
         result = geopkg.ok("source", "add", f"{web.url}/{path}")
-        warnings = [] if path.endswith(".git") else ["source-unverified"]
-        assert (result.json["sources"][-1]["type"], result.warnings) == ("git", warnings)
-    assert web.requests == 4
+        assert result.json["sources"][-1]["type"] == "git"
+        assert result.warnings == ["source-unverified"]
+    assert web.requests == 5
     assert geopkg("source", "add", web.url, "--npub", NPUB).outcome == (3, "source-not-found")
 
     assert geopkg.ok("source", "add", server.url, "--offline").warnings == ["source-unverified"]

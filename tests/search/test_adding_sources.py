@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import pytest
 from websockets.sync.server import serve
 
+from support.hints import run_hint
 from support.indexes import MaintainedIndex
 from support.packages import app, read, write
 from support.relays import announcement, replying_with
@@ -205,3 +206,19 @@ def test_a_relays_secret_works_from_insteadof_as_the_hint_says(geopkg, form):
         result = geopkg.ok("search")
     assert (result.package["id"], result.warnings) == (NOTES, [])
     assert "hunter2" not in result.out
+
+
+@pytest.mark.parametrize("page", [None, b"<html>Sign in to the Wi-Fi</html>"])
+def test_a_git_address_with_no_repository_gets_a_warning(geopkg, web, page):
+    web.routes["/typo.git/info/refs"] = page
+    added = geopkg.ok("source", "add", f"{web.url}/typo.git")
+    assert run_hint(geopkg, added.diagnostic("source-unverified")).json["sources"] == []
+
+
+def test_a_git_address_that_works_or_cannot_be_checked_gets_no_warning(geopkg, web, repo, link):
+    link.byte_limit = lambda number: 0
+    assert geopkg.ok("source", "add", f"{web.url}/package.git").warnings == []
+    assert geopkg.ok("source", "add", f"{link.url}/package.git").warnings == []
+    requests = web.requests
+    assert geopkg.ok("source", "add", f"{web.url}/typo.git", "--offline").warnings == []
+    assert web.requests == requests
