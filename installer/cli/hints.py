@@ -6,7 +6,9 @@ with the default store.
 
 import json
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from geopkg.registry.hints import Clause, Flag, Hint
 
@@ -18,20 +20,40 @@ from .commands import COMMANDS
 _PROJECT_FILE_OPTIONS = ("--allow", "--format", "--into", "--path", "--ref", "--sha256")
 _COMMAND_IN_HINT = r"`geopkg (?P<name>[a-z]+)(?P<options>[^`]*?)(?P<operands> -- [^`]*)?`"
 
+_location_options: ContextVar[Mapping[str, object]] = ContextVar("location_options")
+
+
+@contextmanager
+def running_command(values: Mapping[str, object]) -> Iterator[None]:
+    """Note the `--root`, `--profile` and `--file` among a command's parsed option `values`.
+
+    Within the block, `add_location_options` repeats them in any command that geopkg suggests.
+    """
+    given = {f"--{name}": values[name] for name in ("root", "profile", "file") if values.get(name)}
+    token = _location_options.set(given)
+    try:
+        yield
+    finally:
+        _location_options.reset(token)
+
 
 def adapt_hints(
-    diagnostics: Iterable[Diagnostic], options: Collection[str], location_options: Mapping[str, str]
+    diagnostics: Iterable[Diagnostic], options: Collection[str]
 ) -> tuple[Diagnostic, ...]:
     """Return the errors and warnings with their advice reworded for the running command.
 
     `options` are that command's flags, such as "--ref". Advice to pass a flag that it lacks is
-    dropped or reworded, as `adapt_hint` describes. The `--root`, `--profile` and `--file` in
-    `location_options` are added to any command that the advice gives.
+    dropped or reworded by `adapt_hint`, and suggested commands go through `add_location_options`.
     """
+
+    def extend(part: str | Flag) -> str | Flag:
+        return add_location_options(part) if isinstance(part, str) else part
+
     adapted = []
     for diagnostic in diagnostics:
         hint = get_hint(diagnostic)
-        new_hint = add_location_options(adapt_hint(hint, options), location_options)
+        clauses = adapt_hint(hint, options).clauses
+        new_hint = Hint(tuple(tuple(map(extend, clause)) for clause in clauses))
         adapted.append(diagnostic if new_hint == hint else with_hint(diagnostic, new_hint))
     return tuple(adapted)
 
@@ -60,27 +82,23 @@ def adapt_hint(hint: Hint, options: Collection[str]) -> Hint:
     return Hint(usable or tuple(reword(clause, _as_install_command) for clause in clauses))
 
 
-def add_location_options(hint: Hint, location_options: Mapping[str, str]) -> Hint:
-    """Make each geopkg command in `hint` act on the same store and project as the running one.
+def add_location_options(text: str) -> str:
+    """Make each geopkg command in `text` act on the same store and project as the running one.
 
-    `location_options` has the values that the user gave for `--root`, `--profile` and `--file`.
-    They are added to each command that accepts them, unless that command already has one.
+    The user's `--root`, `--profile` and `--file` are added to each command that accepts them,
+    unless that command already has one.
     """
-    if not location_options:
-        return hint
+    given = _location_options.get({})
 
     def extend(command: re.Match[str]) -> str:
         accepted = COMMANDS[command["name"]].location_options if command["name"] in COMMANDS else ()
         if not set(accepted).isdisjoint(command["options"].split()):
             return command[0]
-        flags = [flag for flag in accepted if flag in location_options]
-        added = "".join(f" {flag} {shell.quote(location_options[flag])}" for flag in flags)
+        flags = [flag for flag in accepted if flag in given]
+        added = "".join(f" {flag} {shell.quote(str(given[flag]))}" for flag in flags)
         return f"`geopkg {command['name']}{command['options']}{added}{command['operands'] or ''}`"
 
-    def extend_all(part: str | Flag) -> str | Flag:
-        return re.sub(_COMMAND_IN_HINT, extend, part) if isinstance(part, str) else part
-
-    return Hint(tuple(tuple(map(extend_all, clause)) for clause in hint.clauses))
+    return re.sub(_COMMAND_IN_HINT, extend, text) if given else text
 
 
 def _as_project_key(flag: Flag) -> str | Flag:

@@ -14,14 +14,14 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from inspect import Parameter, Signature, getdoc, signature
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, NoReturn
 
 from typer import Argument, Context, Exit, Option
 
 from ..reporting.errors import GeopkgError, translate_errors
 from ..settings import InstallPolicy, Selection, Settings, parse_name_list, parse_size
 from . import completion
-from .hints import adapt_hints
+from .hints import adapt_hints, running_command
 from .output import CommandOutput, print_result
 from .terminal import Terminal
 
@@ -375,20 +375,8 @@ def typer_command(command: Callable[..., CommandOutput]) -> Callable[..., None]:
     """
 
     def run(**values: Any) -> None:
-        flags = {flag for option in values["context"].command.params for flag in option.opts}
-        given = {f"--{name}": values.get(name) for name in ("root", "profile", "file")}
-        location_options = {flag: str(value) for flag, value in given.items() if value}
-        try:
-            with _open_log(values["verbose"]), translate_errors():
-                result, show = _call_with_groups(command, values)
-        except GeopkgError as failure:
-            failure.diagnostics = adapt_hints(failure.diagnostics, flags, location_options)
-            raise
-        result = replace(
-            result, diagnostics=adapt_hints(result.diagnostics, flags, location_options)
-        )
-        print_result(result, values["as_json"], show, quiet=values["quiet"])
-        raise Exit(result.exit_code)
+        with running_command(values), _open_log(values["verbose"]):
+            _run_and_print(command, values)
 
     parameters = _flatten_parameters(command)
     for name, parameter in _flatten_parameters(_common_options).items():
@@ -399,6 +387,19 @@ def typer_command(command: Callable[..., CommandOutput]) -> Callable[..., None]:
     # typer does not rewrap a paragraph that starts with "\b".
     run.__doc__ = (getdoc(command) or "").replace("Example", "\b\nExample", 1)
     return run
+
+
+def _run_and_print(command: Callable[..., CommandOutput], values: dict[str, Any]) -> NoReturn:
+    flags = {flag for option in values["context"].command.params for flag in option.opts}
+    try:
+        with translate_errors():
+            result, show = _call_with_groups(command, values)
+    except GeopkgError as failure:
+        failure.diagnostics = adapt_hints(failure.diagnostics, flags)
+        raise
+    result = replace(result, diagnostics=adapt_hints(result.diagnostics, flags))
+    print_result(result, values["as_json"], show, quiet=values["quiet"])
+    raise Exit(result.exit_code)
 
 
 def _open_log(is_verbose: bool) -> AbstractContextManager[None]:

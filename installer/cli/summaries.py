@@ -9,6 +9,7 @@ from ..inventory.descriptions import SourceNames
 from ..limits import format_size
 from ..reporting.diagnostics import package_command
 from ..reporting.results import PackageResult, Result
+from .hints import add_location_options
 from .output import (
     Fields,
     PackageText,
@@ -83,7 +84,7 @@ def show_held_back(result: Result) -> None:
         else:
             continue
         print_out(wrap_text("", sanitize(state), sys.stdout))
-        print_out(format_fields([("next", step)], sys.stdout))
+        print_out(format_fields([("next", add_location_options(step))], sys.stdout))
 
 
 def format_no_updates(result: Result) -> str:
@@ -315,7 +316,7 @@ def _change_fields(package: PackageResult, is_dry_run: bool) -> Fields:
     if package.action == "rolled-back" and not details["held"]:
         hold = package_command("hold", package.folder_name)
         step = f"run {hold} to stop updates from reinstalling {details['previous_version']}"
-        fields.append(("next", step))
+        fields.append(("next", add_location_options(step)))
     return fields
 
 

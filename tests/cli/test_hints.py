@@ -10,7 +10,7 @@ import re
 import pytest
 
 from geopkg.cli.commands import COMMANDS
-from geopkg.cli.hints import adapt_hint, add_location_options
+from geopkg.cli.hints import adapt_hint, add_location_options, running_command
 from geopkg.registry.hints import Flag, Hint
 from geopkg.reporting.diagnostics import format_hint
 from support.hints import all_commands, find_command, find_unknown_names, option_flags, run_hint
@@ -162,10 +162,15 @@ def test_text_that_looks_like_an_option_is_never_dropped_or_rewritten():
     ],
 )
 def test_a_command_in_a_hint_gets_the_store_and_project_that_were_given(command, expected):
-    hint = add_location_options(
-        Hint.of(f"run `geopkg {command}`"), {"--root": "my store", "--file": "a.toml"}
-    )
-    assert format_hint(hint) == f"run `geopkg {expected}`"
+    with running_command({"root": "my store", "profile": None, "file": "a.toml"}):
+        assert add_location_options(f"run `geopkg {command}`") == f"run `geopkg {expected}`"
+
+
+def test_a_next_step_names_the_store_that_was_given(geopkg, write_source):
+    for version in ("1.0.0", "1.1.0"):
+        geopkg.ok("install", write_source(app(version=version)), "--root", "other", "--force")
+    run_hint(geopkg, {"hint": geopkg.text("rollback", "notes", "--root", "other").out})
+    assert geopkg.ok("list", "--root", "other").package["held"]
 
 
 def test_a_hint_works_on_the_store_that_was_given(geopkg, write_source, workdir):

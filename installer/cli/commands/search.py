@@ -11,6 +11,7 @@ from ...operations import search as operation
 from ...reporting.results import PackageResult, Result
 from ...settings import Settings
 from .. import options
+from ..hints import add_location_options
 from ..output import (
     CommandOutput,
     format_table,
@@ -97,7 +98,7 @@ def _show(result: Result) -> None:
     sys.stdout.flush()  # so that the footer comes last if both streams go to one place
     if "SOURCE" not in columns:
         print_err(wrap_text("", sanitize(f"Source: {sources[0]}"), sys.stderr))
-    print_err(wrap_text("", _FOOTER, sys.stderr, indent=""))
+    print_err(wrap_text("", sanitize(add_location_options(_FOOTER)), sys.stderr, indent=""))
 
 
 def _format_signers(packages: Sequence[PackageResult]) -> list[str]:
