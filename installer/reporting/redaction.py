@@ -17,6 +17,8 @@ _SECRET_KEY = r"nsec1[a-z0-9]{20,}"
 _HOST = r"(?:localhost|[0-9]+(?:\.[0-9]+){3}|(?:[\w-]+\.)+[A-Za-z]{2,}|\[[\w:.]+\])(?::[0-9]+)?"
 _LOGIN_AS_PORT = r"(?<=://)[^/\s:@\[\"']*:(?![0-9]+(?:[/?#\s\"',;:)]|$)|\s).{0,2000}@"
 _LOGIN_AS_HOST = rf"(?<=://)(?!/|(?:[^/\s@]*@)?{_HOST}[/?#])[^\s/?#]*[/?#]\S{{0,2000}}@(?={_HOST}/)"
+# A URL that was typed without its scheme, such as "name:password@example.org/path".
+_LOGIN_WITHOUT_SCHEME = rf"(?<![\w/:.@-])[\w.-]{{1,200}}:[^\s/@]{{1,2000}}@(?={_HOST}[/:])"
 _LIKELY_SECRET = r"(?i)(?<=[?&#])([\w-]{0,40}(?:token|secret|pass|passwd|pwd|jwt)=)[^&\s\"']+"
 
 
@@ -45,6 +47,8 @@ def redact(text: str) -> str:
     It removes more than `strip_credentials` does, so a URL may no longer be usable.
     """
     text = strip_credentials(text)
+    if "@" in text and ":" in text:
+        text = re.sub(_LOGIN_WITHOUT_SCHEME, "", text)
     if "://" not in text:
         return text
     if "@" in text:

@@ -132,3 +132,9 @@ def test_a_python_program_gets_the_log_through_logging(web, caplog):
         api.install(f"{web.url}/a.zip?token={SECRET}")
     assert f"GET {web.url}/a.zip -> 200" in caplog.text
     assert_has_no_secret(caplog.text)
+
+
+def test_a_login_in_an_address_with_no_scheme_is_not_shown(geopkg):
+    result = geopkg("install", f"ana:{SECRET}@127.0.0.1:1/a.git", "--offline", "-v")
+    assert "127.0.0.1:1/a.git" in result.out
+    assert_has_no_secret(result.out + result.err)
