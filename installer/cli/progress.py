@@ -88,8 +88,18 @@ def format_progress(progress: Progress, frame: int, width: int) -> str:
 
     room = width - len(line) - len("  ")
     if room >= _MIN_SOURCE_WIDTH:
-        line += "  " + shorten(default_source_name(progress.source), room)
+        line += "  " + _format_source(progress.source, room)
     return line[:width]
+
+
+def _format_source(url: str, width: int) -> str:
+    """Return the address or, if that is too long, its file name, or its host if that is a hash."""
+    address = default_source_name(url)
+    if len(address) > width:
+        parts = address.partition("?")[0].split("/")
+        host, name = parts[0], parts[-1]
+        address = name if "." in name else host
+    return shorten(address, width)
 
 
 def _format_bar(amount: Amount, width: int) -> str:

@@ -87,6 +87,7 @@ def test_a_dumb_terminal_gets_no_escape_sequences(daemon, monkeypatch):
     ("width", "expected"),
     [
         (79, "[#####---------------] 1.5 MB of 6 MB, 50 KB/s, 1m 32s left  example.org/a.zip"),
+        (73, "[#####---------------] 1.5 MB of 6 MB, 50 KB/s, 1m 32s left  a.zip"),
         (49, "[##--------] 1.5 MB of 6 MB, 50 KB/s, 1m 32s left"),
         (39, "1.5 MB of 6 MB, 50 KB/s, 1m 32s left"),
     ],
