@@ -19,8 +19,9 @@ from ..cache import NO_CACHE
 from ..inventory.audit import audit_packages, find_problems
 from ..inventory.descriptions import store_warnings
 from ..limits import format_size
+from ..nostr.keys import SecretKey
 from ..provisioning.discovery import wrong_store_warnings
-from ..reporting.diagnostics import Diagnostic, error, warning
+from ..reporting.diagnostics import Diagnostic, error, has_errors, warning
 from ..reporting.errors import GeopkgError
 from ..settings import Settings, cache_folder, cache_size_limit, choose_platform, lock_timeout
 from .checks import Check, Findings, run_check
@@ -41,7 +42,8 @@ def check_environment(settings: Settings) -> Check:
             read()
         except GeopkgError as failure:
             problems += failure.diagnostics
-    summary = "a variable has an invalid value" if problems else "all variables are valid"
+    problems += _optional_variable_warnings()
+    summary = "a variable has an invalid value" if problems else "geopkg's variables are valid"
     return Check.of("environment", "", summary, problems)
 
 
@@ -84,6 +86,18 @@ def check_free_space(store: Store | None) -> Check:
     return run_check("free space", "", partial(_inspect_free_space, store))
 
 
+def _optional_variable_warnings() -> Iterator[Diagnostic]:
+    """Warn about the invalid variables that most commands can do without."""
+    key = os.environ.get("GEOPKG_NSEC", "").strip()
+    if key and SecretKey.parse(key) is None:
+        message = "GEOPKG_NSEC does not contain a valid secret key"
+        yield warning("key-unusable", message, "set it to the contents of a key file, or unset it")
+    folder = os.environ.get("TMPDIR")
+    if folder and not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+        message = f"TMPDIR is ignored, because {folder} is not a folder that you can write to"
+        yield warning("file-inaccessible", message, "correct TMPDIR, or unset it")
+
+
 def _inspect_store(store: Store) -> Findings:
     layout = store.layout
     folders = sorted(filter(os.path.lexists, layout.managed_folders(store.formats)))
@@ -94,6 +108,8 @@ def _inspect_store(store: Store) -> Findings:
         error("store-inaccessible", f"packages cannot be installed, because {reason}", hint)
         for reason in _find_unwritable(folders or [layout.root], lock_files)
     ]
+    if layout.root.is_file():
+        return "is not a folder", found
     found += wrong_store_warnings(store, "doctor")
     if not store.exists():
         return "does not exist yet", found
@@ -110,8 +126,10 @@ def _inspect_store(store: Store) -> Findings:
     view = StoreView(store)
     audits = audit_packages(view, ())
     damaged = sum(1 for audit in audits if audit.problems)
-    summary = f"{len(audits)} installed, {damaged or 'none'} damaged"
-    return summary, [*found, *find_problems(view, audits, whole_store=True)]
+    found += find_problems(view, audits, whole_store=True)
+    if damaged:
+        return f"{len(audits)} installed, {damaged} damaged", found
+    return "has errors" if has_errors(found) else f"{len(audits)} installed, none damaged", found
 
 
 def _inspect_cache(folder: Path) -> Findings:
@@ -136,7 +154,10 @@ def _inspect_free_space(store: Store | None) -> Findings:
         advice = "run `geopkg cache clean`, or set GEOPKG_CACHE to a folder on another disk"
         places.append(("the cache", cache_folder(), advice))
     advice = "you can also set TMPDIR to a folder on another disk"
-    places.append(("temporary files", temporary.find_folder(), advice))
+    # Python silently uses another folder if it cannot write in TMPDIR.
+    configured = Path(os.environ.get("TMPDIR") or temporary.find_folder())
+    folder = configured if configured.is_dir() else temporary.find_folder()
+    places.append(("temporary files", folder, advice))
 
     amounts, problems = [], []
     for purpose, folder, advice in places:

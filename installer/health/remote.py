@@ -27,7 +27,8 @@ from ..models.source_id import parse_source
 from ..models.urls import Endpoint, is_http_url
 from ..network import tcp
 from ..network.access import NetworkAccess
-from ..network.routes import Proxy, find_download_route
+from ..network.connections import create_ssl_context
+from ..network.routes import Proxy, find_download_route, find_git_tls_settings
 from ..nostr.relay import run_on_relay
 from ..nostr.relay_urls import is_relay_url
 from ..reporting.diagnostics import (
@@ -52,6 +53,11 @@ _SKIPPED_OFFLINE = "not contacted, because of --offline"
 def check_git(access: NetworkAccess) -> Check:
     """Check the git program's version and configuration. A missing or old git is only a warning."""
     return run_check("git", "", partial(_inspect_git, access))
+
+
+def check_certificates(access: NetworkAccess) -> Check:
+    """Check that the trusted certificates that git's settings name, if any, can be read."""
+    return run_check("certificates", "", partial(_inspect_certificates, access))
 
 
 def check_proxies(
@@ -160,17 +166,16 @@ def _advise_on_source(diagnostic: Diagnostic, source: PackageSource) -> Diagnost
 
 def _inspect_git(access: NetworkAccess) -> Findings:
     consequence = "HTTPS repositories, archives and indexes work, but ssh and some others do not"
+    access.git.config("")  # raises if the configuration, which is used even without git, is broken
     try:
         result = run_git(GitCommand(["version"]), access.network)
     except GitMissingError as missing:
-        access.git.config("")  # its configuration files are used even so
         message = f"{missing}: {consequence}"
         return "not installed", [warning("git-missing", message, "install git if you need those")]
 
     if not result.ok:
         message = f"`git version` failed: {result.stderr.strip()}"
         raise fetch_error("git-failed", message, "reinstall git")
-    access.git.config("")  # raises if the configuration cannot be read
     version = result.stdout.decode(errors="replace").strip().removeprefix("git ")
     try:
         git_errors.check_version(result.stdout)
@@ -178,6 +183,15 @@ def _inspect_git(access: NetworkAccess) -> Findings:
         message = f"git {version} is too old: {consequence}"
         return version, [warning("git-too-old", message, get_hint(failure.diagnostics[0]))]
     return version, []
+
+
+def _inspect_certificates(access: NetworkAccess) -> Findings:
+    tls = find_git_tls_settings(_SAMPLE_URLS[0], access.git.config(_SAMPLE_URLS[0]))
+    create_ssl_context(tls)  # raises if a file is missing or malformed
+    if not tls.verify:
+        return "not verified for repositories, because git's settings turn that off", []
+    location = tls.ca_file or tls.ca_folder
+    return f"read from {location}" if location else "the system's are used", []
 
 
 def _inspect_proxy(proxy: Proxy, timeout: float) -> Findings:

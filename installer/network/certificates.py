@@ -59,7 +59,7 @@ def explain_tls_problem(problem: TlsProblem, server: str) -> tuple[str, str]:
             return (
                 f"{certificate} is not signed by an authority that this machine trusts",
                 "to trust a private authority, set GIT_SSL_CAINFO to the file with its "
-                f"certificate; {SIGN_IN_ADVICE}",
+                f"certificate, or set git's http.sslCAInfo to it; {SIGN_IN_ADVICE}",
             )
         case TlsProblem.NOT_TLS:
             return (

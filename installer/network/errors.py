@@ -273,7 +273,7 @@ def classify_status(
         return IncompatibleServerError("proxy-unusable", message, hint)
     if status in (401, 403):
         message = f"{source} requires authentication, or does not exist ({cause})"
-        hint = "check your credentials; if there is no terminal, set up a git credential helper"
+        hint = "check your login; without a terminal, it must be in ~/.netrc or a credential helper"
         return fetch_error("source-needs-login", message, hint)
     return fetch_error(
         "source-not-found", message, "check the address, and that you have access to it"

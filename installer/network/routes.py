@@ -90,6 +90,13 @@ def find_git_route(url: str, config: GitConfig) -> Route:
     Raises GeopkgError if the proxy setting is invalid.
     """
     settings = config.section_for_url("http", url)
+    proxy = find_proxy(Endpoint.parse(url), _get_setting(settings, "proxy"))
+    return Route(proxy, find_git_tls_settings(url, config), _get_extra_headers(settings))
+
+
+def find_git_tls_settings(url: str, config: GitConfig) -> TlsSettings:
+    """Return the TLS settings that git itself would use for `url`."""
+    settings = config.section_for_url("http", url)
     ca_file = _get_ca_location(settings, "cainfo")
     ca_folder = _get_ca_location(settings, "capath")
     # Git for Windows always sets a CA file, but its schannel backend trusts the system anyway.
@@ -100,9 +107,7 @@ def find_git_route(url: str, config: GitConfig) -> Route:
         is_true(_get_setting(settings, "sslverify", "true"))
         and "GIT_SSL_NO_VERIFY" not in os.environ
     )
-    tls = TlsSettings(ca_file, ca_folder, use_system_cas, verify)
-    proxy = find_proxy(Endpoint.parse(url), _get_setting(settings, "proxy"))
-    return Route(proxy, tls, _get_extra_headers(settings))
+    return TlsSettings(ca_file, ca_folder, use_system_cas, verify)
 
 
 def find_download_route(url: str, config: GitConfig) -> Route:

@@ -59,7 +59,7 @@ def _open_store(settings: Settings) -> tuple[Store | None, Check]:
 
 
 def _check_connectivity(store: Store | None, settings: Settings) -> Iterator[Check]:
-    """Check git, the proxies and the store's sources."""
+    """Check git, the trusted certificates, the proxies and the store's sources."""
     index_list, sources, check_if_no_sources = _read_sources(store)
     try:
         # Not `open_session`, which saves what it learns about indexes in the store.
@@ -70,6 +70,7 @@ def _check_connectivity(store: Store | None, settings: Settings) -> Iterator[Che
                 yield _skipped("proxy", "until git works")
                 yield _skipped("source", "until git works")
                 return
+            yield remote.check_certificates(session.access)
             yield from remote.check_proxies(session.access, sources, settings.offline)
             checker = remote.SourceChecker(session.access, index_list, settings)
             yield from results_or_raise(session.map(checker.check, sources))
@@ -86,6 +87,9 @@ def _read_sources(store: Store | None) -> tuple[IndexList, list[PackageSource], 
     """
     if store is None:
         return IndexList(), [], _skipped("source", "without a store")
+    none_configured = Check("source", "", "none are configured")
+    if not store.exists():
+        return IndexList(), [], none_configured
     try:
         with translate_errors():
             index_list = IndexList.read(store.layout)
@@ -93,7 +97,7 @@ def _read_sources(store: Store | None) -> tuple[IndexList, list[PackageSource], 
     except GeopkgError as failure:
         return IndexList(), [], Check.of("source", "", "cannot be listed", failure.diagnostics)
     sources += [mirror.as_source() for mirror in index_list.sources]
-    return index_list, sources, Check("source", "", "none are configured")
+    return index_list, sources, none_configured
 
 
 def _skipped(name: str, reason: str) -> Check:

@@ -144,6 +144,7 @@ def test_a_broken_git_configuration_is_reported_once(geopkg, installed, workdir)
     write(workdir, {"home/.gitconfig": "[broken"})
     result = geopkg("doctor")
     assert (result.outcome, statuses(result, "git")) == ((1, "git-failed"), ["problem"])
+    assert "git config --list" in result.diagnostic("git-failed")["hint"]
 
 
 def test_a_stopped_proxy_is_named_with_its_setting_but_not_its_password(
@@ -220,3 +221,23 @@ def test_a_damaged_index_in_a_folder_that_was_absent_is_a_problem(geopkg, workdi
     geopkg.ok("source", "add", workdir / "usb")
     write(workdir / "usb", {HEAD_FILE: "junk"})
     assert geopkg("doctor").outcome == (1, "index-changed")
+
+
+def test_a_missing_file_of_certificates_is_named(geopkg, installed, monkeypatch):
+    monkeypatch.setenv("GIT_SSL_CAINFO", "/no/such.pem")
+    result = geopkg("doctor")
+    assert (result.code, statuses(result, "certificates")) == (1, ["problem"])
+    assert "GIT_SSL_CAINFO" in result.diagnostic("download-failed")["hint"]
+
+
+@pytest.mark.parametrize("variable", ["GEOPKG_NSEC", "TMPDIR"])
+def test_an_invalid_optional_variable_is_a_warning(geopkg, installed, monkeypatch, variable):
+    monkeypatch.setenv(variable, "nonsense")
+    [warning] = geopkg.ok("doctor").json["diagnostics"]
+    assert variable in warning["message"]
+
+
+def test_a_root_that_is_a_file_gets_one_error(geopkg, workdir):
+    write(workdir, {"file": ""})
+    result = geopkg("doctor", "--root", "file")
+    assert (result.outcome, result.warnings) == ((1, "store-inaccessible"), [])

@@ -28,7 +28,7 @@ _PROMPT = r"\[(?:y/N|k/d/C)\] "
 _KEY_OR_COMMIT = re.compile(r"npub1\w{58}|\b[0-9a-f]{7}\b")
 # What `--verbose` and `doctor` measure, or say about this machine.
 _MEASUREMENT = re.compile(
-    r"\d+\.\d\d ?s\b|\d+(?= bytes in)|127\.0\.0\.1:\d+|Python 3\S+ on \S+|(?<=git {10})version .*"
+    r"\d+\.\d\d ?s\b|\d+(?= bytes in)|127\.0\.0\.1:\d+|Python 3\S+ on \S+|(?<=git {11})version .*"
     r"|(?<=free space ) [^\n]*(?:\n {10,}.*)*"
 )
 

@@ -20,8 +20,9 @@ def doctor_command(
     """Check this machine's setup, and explain how to fix any problems.
 
     geopkg checks its environment variables, the Geogram profile, the store, the cache, free disk
-    space, git, the proxy and each configured source. It changes nothing, and never asks for a
-    password. It exits with code 1 if it finds a problem. Warnings do not change the exit code.
+    space, git, the trusted certificates, the proxy and each configured source. It changes nothing,
+    and never asks for a password. It exits with code 1 if it finds a problem. Warnings do not
+    change the exit code.
 
     Examples:
       geopkg doctor
