@@ -288,6 +288,7 @@ def _write_version(
         min_host_version=_truncate(package.min_host_version),
         platforms=package.platforms,
         permissions=package.permissions,
+        requires=package.requires,
         signer=package.signer or "",
         content_hash=candidate.content_hash,
         unpacked_size=tree.size,

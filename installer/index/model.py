@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, Self, TypeVar
 
 from msgspec import Struct
 
-from geopkg.registry.package import Permission
+from geopkg.registry.package import Dependency, Permission
 
 from ..reporting.diagnostics import quoted
 from .errors import malformed_error
@@ -89,6 +89,8 @@ class VersionEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=Fal
     min_host_version: str = ""
     platforms: tuple[str, ...] = ()
     permissions: tuple[Permission, ...] = ()
+    requires: tuple[Dependency, ...] = ()
+    """Its dependencies, for display. Empty in a version that geopkg 1.1.0 added."""
     signer: str = ""
     """The public key (npub) of the author who signed the package. Empty if it is unsigned."""
     content_hash: str

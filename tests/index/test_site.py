@@ -61,3 +61,9 @@ def test_icons_of_every_format_are_encoded_again_as_png(index):
     assert [name for name, icon in icons.items() if icon is None] == ["vector"]
     for file in index.path.glob("icons/*/*"):
         assert file.read_bytes().startswith(b"\x89PNG") and b"script" not in file.read_bytes()
+
+
+def test_an_index_lists_a_versions_dependencies(index):
+    index.add(bundle(dependencies={"units": "^2.0.0"}))
+    [entry] = index.catalogue()
+    assert [(each.name, each.range) for each in entry.versions[0].requires] == [("units", "^2.0.0")]
