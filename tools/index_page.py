@@ -23,12 +23,13 @@ HOST = "packages.example.org"
 # A frame takes its theme from its own color-scheme.
 FRAMES = """<!doctype html>
 <body style="display: flex; gap: 24px; margin: 16px; background: #777; overflow: hidden">
-<iframe src="index.html" scrolling="no" style="flex: none; width: 780px; height: 860px; border: 0">
+<iframe src="index.html#package-org.example.tracker-aprs" scrolling="no"
+  style="flex: none; width: 780px; height: 990px; border: 0">
 </iframe>
 <iframe src="index.html" scrolling="no"
-  style="flex: none; width: 360px; height: 860px; border: 0; color-scheme: dark"></iframe>
+  style="flex: none; width: 360px; height: 990px; border: 0; color-scheme: dark"></iframe>
 """
-SIZE = (1196, 892)
+SIZE = (1196, 1022)
 
 
 def take_screenshot(home: Path) -> Image.Image:

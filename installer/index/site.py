@@ -35,6 +35,13 @@ _GENERATOR_TAG = '<meta name="generator" content="geopkg">'
 _CHECKSUM_COMMENT = "\n<!-- If you edit this page, geopkg stops updating it. SHA-256: {} -->"
 _CHECKSUM = re.compile(_CHECKSUM_COMMENT.format("[0-9a-f]{64}").encode())
 _INSTALL_COMMAND = re.compile(rb'(?<=<code class="command">)geopkg install [^<]*')
+_INLINE_CODE = re.compile(r"<(style|script)>(.*?)</\1>", re.DOTALL)
+# The style sheet and the script that geopkg 1.1.0 put in its page.
+_HASHES_OF_1_1 = {
+    "style": "sha256-lGzLT6/SByLkNs+A6LsT6IuaKtsox1FWEWg1QgKn6pI=",
+    "script": "sha256-PzxrBKwuyUxE1A0ANdGi3aYfHsJsVW+Jrxj5QHkolsY=",
+}
+_TIZEN_PREFIX = "http://tizen.org/privilege/"
 # With more packages than this, each shard gets a page, and index.html shows the first shard.
 _MAX_SINGLE_PAGE_PACKAGES = 300
 _MAX_SUMMARY_LENGTH = 160
@@ -53,10 +60,10 @@ def publish_edition(
     may_replace = _is_unedited(old_page, folder)
     catalogue = folder.open_catalogue(head)
     if head.edition.packages > _MAX_SINGLE_PAGE_PACKAGES:
-        # If index.html has no checksum, the shard pages may be from geopkg 1.1.0.
-        rewrite = may_replace and not _CHECKSUM.search(old_page)
+        # If index.html has another version's style and script, so have the shard pages.
+        rewrite = may_replace and _find_inline_code(old_page) != _read_inline_code()
         _write_shard_pages(folder, head, catalogue, rewrite=rewrite)
-    page = _add_checksum(_render_main_page(head, catalogue))
+    page = _add_checksum(_render_main_page(_load_current_template(), head, catalogue))
 
     folder.publish_head(head)
     if may_replace:
@@ -110,20 +117,32 @@ def _is_unedited(page: bytes, folder: IndexFolder) -> bool:
 
     # geopkg 1.1.0 wrote no checksum, so compare with the page of the folder's current edition.
     # That version quoted some install commands differently.
+    inline_code = _find_inline_code(page)
+    if {name: _csp_hash(text) for name, text in inline_code.items()} != _HASHES_OF_1_1:
+        return False
     try:
         head = folder.read_head()
-        expected = _render_main_page(head, folder.open_catalogue(head)).replace(b"\r\n", b"\n")
+        template = _load_template("page-1.1.html", inline_code)
+        expected = _render_main_page(template, head, folder.open_catalogue(head))
     except GeopkgError:
         return False
+    expected = expected.replace(b"\r\n", b"\n")
     return _INSTALL_COMMAND.sub(b"", page) == _INSTALL_COMMAND.sub(b"", expected)
 
 
-def _render_main_page(head: SignedHead, catalogue: Catalogue[PackageEntry]) -> bytes:
+def _find_inline_code(page: bytes) -> dict[str, str]:
+    """Return a page's style sheet and script, under the keys "style" and "script"."""
+    return dict(_INLINE_CODE.findall(page.decode(errors="replace")))
+
+
+def _render_main_page(
+    template: jinja2.Template, head: SignedHead, catalogue: Catalogue[PackageEntry]
+) -> bytes:
     if head.edition.packages <= _MAX_SINGLE_PAGE_PACKAGES:
         packages = sorted(catalogue, key=lambda entry: default_version(entry).name.casefold())
-        return _render_page(head, packages, base="", shards=())
+        return _render_page(template, head, packages, base="", shards=())
     shards = catalogue.shards()
-    return _render_page(head, catalogue.packages_in(shards[0]), base="", shards=shards)
+    return _render_page(template, head, catalogue.packages_in(shards[0]), base="", shards=shards)
 
 
 def _write_shard_pages(
@@ -137,7 +156,8 @@ def _write_shard_pages(
         stem = f"{PAGES_DIR}/{shard.node.name}"
         if rewrite or not all(folder.has_file(stem + suffix) for suffix in (".html", ".js")):
             packages = catalogue.packages_in(shard)
-            folder.write(f"{stem}.html", _render_page(head, packages, base="../", shards=()))
+            page = _render_page(_load_current_template(), head, packages, base="../", shards=())
+            folder.write(f"{stem}.html", page)
             folder.write(f"{stem}.js", _render_search_data(shard, packages))
 
 
@@ -147,19 +167,25 @@ def _render_search_data(shard: Shard, packages: Iterable[PackageEntry]) -> bytes
     It is JavaScript, because a file:// page cannot fetch JSON. `shard` is the file of the index's
     package list that they come from.
 
-    A visitor's first search downloads this data for every shard, at about 160 bytes a package.
+    A visitor's first search downloads this data for every shard, so the rows are kept short.
     """
     rows = []
     for entry in packages:
         version = default_version(entry)
         if version.is_offered:
             summary = version.description[:_MAX_SUMMARY_LENGTH]
-            rows.append([entry.id, version.name, summary, version.author])
+            permissions = [_shorten_permission(each.name) for each in version.permissions]
+            keywords = [version.author, _get_format_title(entry), version.kind, *permissions]
+            rows.append([entry.id, version.name, summary, " ".join(keywords)])
     return f"geopkgListed({json.dumps(shard.node.name)}, {json.dumps(rows)});\n".encode()
 
 
 def _render_page(
-    head: SignedHead, packages: Iterable[PackageEntry], base: str, shards: Sequence[Shard]
+    template: jinja2.Template,
+    head: SignedHead,
+    packages: Iterable[PackageEntry],
+    base: str,
+    shards: Sequence[Shard],
 ) -> bytes:
     """Render an HTML page that lists `packages`.
 
@@ -167,9 +193,7 @@ def _render_page(
     the parts of a large index's package list, whose pages this one links to.
     """
     cards = [_build_card(entry, head.edition.npub) for entry in packages]
-    return (
-        _load_template().render(index=head.edition, cards=cards, base=base, shards=shards).encode()
-    )
+    return template.render(index=head.edition, cards=cards, base=base, shards=shards).encode()
 
 
 def _build_card(entry: PackageEntry, npub: str) -> dict[str, Any]:
@@ -179,7 +203,8 @@ def _build_card(entry: PackageEntry, npub: str) -> dict[str, Any]:
     format = FORMATS.get(entry.format)
     return {
         "id": entry.id,
-        "host": format.title if format else entry.format,
+        "host": _get_format_title(entry),
+        "explain": format.explain_permission if format else lambda name: "",
         "now": version,
         "icon": IndexFile.icon(version.icon).path if version.icon else None,
         "versions": sort_versions(entry.versions)[::-1],
@@ -191,18 +216,38 @@ def _build_card(entry: PackageEntry, npub: str) -> dict[str, Any]:
     }
 
 
+def _get_format_title(entry: PackageEntry) -> str:
+    return FORMATS[entry.format].title if entry.format in FORMATS else entry.format
+
+
+def _shorten_permission(name: str) -> str:
+    return name.removeprefix(_TIZEN_PREFIX)
+
+
 def _is_web_address(text: str) -> bool:
     return is_http_url(text) and bool(Endpoint.parse(text).host) and text.isprintable()
 
 
 @cache
-def _load_template() -> jinja2.Template:
-    folder = files(__package__) / "page"
-    style, script = ((folder / name).read_text("utf-8") for name in ("style.css", "search.js"))
+def _load_current_template() -> jinja2.Template:
+    return _load_template("page.html", _read_inline_code())
+
+
+def _read_inline_code() -> dict[str, str]:
+    return {"style": _read_resource("style.css"), "script": _read_resource("search.js")}
+
+
+def _read_resource(name: str) -> str:
+    return (files(__package__) / "page" / name).read_text("utf-8")
+
+
+def _load_template(name: str, inline_code: dict[str, str]) -> jinja2.Template:
+    style, script = inline_code["style"], inline_code["script"]
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["size"] = limits.format_size
+    environment.filters["short_permission"] = _shorten_permission
     constants = {
         "mark": _GENERATOR_TAG,
         "style": style,
@@ -210,7 +255,7 @@ def _load_template() -> jinja2.Template:
         "style_hash": _csp_hash(style),
         "script_hash": _csp_hash(script),
     }
-    return environment.from_string((folder / "page.html").read_text("utf-8"), constants)
+    return environment.from_string(_read_resource(name), constants)
 
 
 def _csp_hash(text: str) -> str:

@@ -18,9 +18,13 @@ const background = () => page.evaluate(() => getComputedStyle(document.body).bac
 
 await page.goto(url);
 seen.command = await page.locator("header code").innerText();
+seen.rowHeight = await page.$$eval("article", (rows) => Math.max(...rows.map((row) => row.offsetHeight)));
+const setAllOpen = (open) => page.$$eval("details", (all, open) => all.forEach((each) => (each.open = open)), open);
+await setAllOpen(true);
 seen.text = await page.locator("main").innerText();
 seen.schemes = await page.$$eval("a", (links) => [...new Set(links.map((link) => link.protocol))]);
 seen.overflow = await page.evaluate(() => document.documentElement.scrollWidth - innerWidth);
+await setAllOpen(false);
 seen.backgrounds = [await background()];
 await page.emulateMedia({ colorScheme: "dark" });
 seen.backgrounds.push(await background());
@@ -33,6 +37,7 @@ const isLarge = (await link.count()) > 0;
 if (isLarge) await link.click();
 
 const card = page.locator(isLarge ? "article:target" : "article:visible");
+await card.locator("dl").waitFor();
 seen.card = await card.innerText();
 seen.iconWidth = await card.locator("img").evaluate(async (icon) => {
   await icon.decode();
@@ -44,6 +49,12 @@ const [download] = await Promise.all([
 ]);
 seen.file = join(downloads, download.suggestedFilename());
 await download.saveAs(seen.file);
+
+seen.link = await card.getByRole("link", { name: "Link to this package" }).evaluate((a) => a.href);
+await page.goto("about:blank");
+await page.goto(seen.link);
+await page.locator("details[open]").waitFor();
+seen.linked = await page.locator("details[open]").innerText();
 
 await browser.close();
 console.log(JSON.stringify(seen));

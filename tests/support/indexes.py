@@ -97,14 +97,14 @@ class MaintainedIndex:
             editor._pending.update({entry.id: entry for entry in entries})
             editor.publish()
 
-    def fill(self, count):
+    def fill(self, count, prefix="org.filler.p"):
         """Add copies of the `notes` entry under new ids. They can be listed but not installed."""
         notes = self.entry()
         self.publish_entries(
             *(
                 replace(
                     notes,
-                    id=f"org.filler.p{number:04}",
+                    id=f"{prefix}{number:04}",
                     versions=(replace(notes.versions[0], name=f"Filler {number}"),),
                 )
                 for number in range(count)

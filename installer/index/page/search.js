@@ -1,6 +1,7 @@
 "use strict";
 
 const MOST_SHOWN = 100;
+const LINK_PREFIX = "#package-";
 const box = document.getElementById("search");
 const note = document.getElementById("status");
 const pages = [...document.querySelectorAll("nav a")];
@@ -34,6 +35,7 @@ function filterCards() {
   const found = new Set(cards.filter(wanted()));
   cards.forEach((entry) => (entry.card.hidden = !found.has(entry)));
   note.textContent = box.value.trim() ? counted(found.size) : "";
+  if (box.value.trim() && found.size === 1) [...found][0].card.querySelector("details").open = true;
 }
 
 // A large one has a list beside each further page, which is loaded at the first search.
@@ -88,8 +90,41 @@ function showListed() {
   note.textContent = isSearch ? remarks.join("; ") : "";
 }
 
-const search = pages.length ? showListed : filterCards;
-document.getElementById("here").textContent = ownAddress();
-box.hidden = false;
-box.addEventListener("input", search);
-addEventListener("pageshow", search);
+// A package's link is index.html#package-ID. It stays the same when the package moves to another
+// page, as it does in a large index.
+function openLinkedPackage() {
+  if (!location.hash.startsWith(LINK_PREFIX)) return;
+  const id = decoded(location.hash.slice(LINK_PREFIX.length));
+  const card = document.getElementById(`package-${id}`);
+  if (card) {
+    card.hidden = false;
+    card.querySelector("details").open = true;
+    card.scrollIntoView();
+    return;
+  }
+  const page = pages.filter((each) => each.dataset.first <= id).pop();
+  if (page) {
+    location.replace(page.href + location.hash);
+  } else if (note) {
+    note.textContent = `This index has no package ${id}`;
+  }
+}
+
+function decoded(text) {
+  try {
+    return decodeURIComponent(text);
+  } catch (error) {
+    return text;
+  }
+}
+
+// Only index.html has a search box.
+if (box) {
+  const search = pages.length ? showListed : filterCards;
+  document.getElementById("here").textContent = ownAddress();
+  box.hidden = false;
+  box.addEventListener("input", search);
+  addEventListener("pageshow", search);
+}
+addEventListener("pageshow", openLinkedPackage);
+addEventListener("hashchange", openLinkedPackage);
