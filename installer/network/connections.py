@@ -222,9 +222,12 @@ class HttpResponse:
         """Return the error for a body that is a web page, and not `expected`, such as "a file"."""
         detail = f" instead of {expected}"
         server = Endpoint.parse(self.url)
-        if server != Endpoint.parse(self._source):
+        is_from_elsewhere = server != Endpoint.parse(self._source)
+        if is_from_elsewhere:
             detail += f" (the page came from {server})"
-        return name_proxy(web_page_error(code, self._source, detail), self.proxy, self.url)
+        failure = web_page_error(code, self._source, detail)
+        failure.may_mean_missing = not is_from_elsewhere
+        return name_proxy(failure, self.proxy, self.url)
 
     def read_explanation(self) -> str:
         """Close an error response, and return its body as one short line if that is plain text."""

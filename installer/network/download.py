@@ -90,6 +90,7 @@ def download_file(
     expected_size: int = 0,
     resume_key: str | None = None,
     transfer: Transfer | None = None,
+    is_gzip: bool = False,
 ) -> BufferedIOBase:
     """Download the file at the URL `source`, and return a stream that is open until `stack` closes.
 
@@ -99,12 +100,17 @@ def download_file(
 
     `expected_size` is for the progress bar, in case the server does not send the size. Pass a
     `transfer` if the file may be downloaded from another server at the same time.
+
+    Pass `is_gzip` for a gzip file that must arrive unchanged. A host that has labelled it with
+    `Content-Encoding: gzip` may decompress it, unless the request accepts that encoding.
     """
     key = resume_key or source.identity
     partials = stack.enter_context(PartialDownloads(cache, key))
     size_limit = size_limit or limits.DOWNLOAD_SIZE
     download = _Download(source, access, partials, sha256, size_limit, transfer)
     download.meter.total = expected_size
+    if is_gzip:
+        download.headers["Accept-Encoding"] = "gzip"
     # `partials` may delete the files that it opens, and another server's may still be growing.
     download.resume_from(partials if transfer is None else PartialDownloads(cache, key))
     return download.fetch(stack)
@@ -123,6 +129,8 @@ class _Download:
         transfer: Transfer | None,
     ) -> None:
         self.meter = Meter("bytes", key=sha256)
+        self.headers: dict[str, str] = {}
+        """Sent with every request."""
         self._is_shared = transfer is not None
         self._transfer = transfer or Transfer()
         self._size_limit = size_limit
@@ -201,7 +209,7 @@ class _Download:
         return part.size > _OVERLAP and (is_checked or not is_plain_tar)
 
     def _request(self, headers: dict[str, str], statuses: tuple[int, ...]) -> HttpResponse:
-        response = self._client.request(HttpRequest(self._source.location, headers))
+        response = self._client.request(HttpRequest(self._source.location, self.headers | headers))
         if response.status not in statuses:
             raise response.to_error()
         self._is_encoded = "gzip" in response.headers.get("Content-Encoding", "").lower()

@@ -111,6 +111,13 @@ class TlsError(IncompatibleServerError):
 class WebPageError(IncompatibleServerError):
     """A web page, such as a network's login page, answered in place of what was requested."""
 
+    may_mean_missing = False
+    """Whether the requested server itself seems to have sent it, as some do for a missing file."""
+
+
+class ForbiddenError(GeopkgError):
+    """Status 403: access is refused or, on hosts such as S3, the file does not exist."""
+
 
 def download_too_large_error(source: object) -> GeopkgError:
     """Return the error for a server that sends more than geopkg is willing to download."""
@@ -274,7 +281,8 @@ def classify_status(
     if status in (401, 403):
         message = f"{source} requires authentication, or does not exist ({cause})"
         hint = "check your login; without a terminal, it must be in ~/.netrc or a credential helper"
-        return fetch_error("source-needs-login", message, hint)
+        error_type = ForbiddenError if status == 403 else GeopkgError
+        return error_type(ExitCode.FETCH, [error("source-needs-login", message, hint)])
     return fetch_error(
         "source-not-found", message, "check the address, and that you have access to it"
     )

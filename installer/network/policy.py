@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from .. import limits
@@ -25,6 +26,8 @@ _EXTRA_RETRY_DELAYS = (4.0, 8.0)
 # The shortest pause after the first, second and third rate-limit response in a row.
 _RATE_LIMIT_DELAYS = (0.5, 1.0, 2.0)
 _POLL_SECONDS = 0.05
+
+_IS_BEST_EFFORT = ContextVar("is_best_effort", default=False)
 
 _log = Log(__name__)
 
@@ -56,6 +59,10 @@ class NetworkPolicy:
         """
         new_host = _HostState(max(self.timeout, limits.BUSY_SECONDS), self.raise_if_cancelled)
         host = self._hosts.setdefault(get_host_key(url), new_host)
+        if self.is_best_effort:
+            with host.request_slot():
+                return attempt()
+
         failures = 0
         responses_before = host.response_count
 
@@ -83,6 +90,23 @@ class NetworkPolicy:
                     _log.debug(f"retrying in {delays[failures]:g} s: {error}")
                 self._cancelled.wait(delays[failures])
                 failures += 1
+
+    @contextmanager
+    def best_effort(self) -> Iterator[None]:
+        """Within the block, try each request only once, and show no progress for it.
+
+        This is for requests that the command can do without, and may stop waiting for.
+        """
+        token = _IS_BEST_EFFORT.set(True)
+        try:
+            yield
+        finally:
+            _IS_BEST_EFFORT.reset(token)
+
+    @property
+    def is_best_effort(self) -> bool:
+        """Whether the caller is within `best_effort`."""
+        return _IS_BEST_EFFORT.get()
 
     def cancel(self) -> None:
         """Make every fetch, in any thread, stop at its next call of `raise_if_cancelled`.
