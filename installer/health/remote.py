@@ -22,6 +22,7 @@ from ..git.ref_resolution import resolve_ref
 from ..git.repository import RemoteRepository
 from ..index.client import IndexClient
 from ..index.detect import find_possible_index, is_unusable_index
+from ..index.errors import behind_warning
 from ..index.model import IndexFile
 from ..models.source_id import parse_source
 from ..models.urls import Endpoint, is_http_url
@@ -116,10 +117,14 @@ class SourceChecker:
         mirror, npub = self._indexes.open_mirror(source.url), str(source.fields["npub"])
         head = self._indexes.fetch_head(mirror)
         head.check_key(npub, str(mirror))
+        serial, warnings = head.edition.serial, []
         if last_seen := self._indexes.open_cached(npub):
-            head.check_no_rollback(last_seen.head.edition, str(mirror))
+            trusted = last_seen.head.edition
+            head.check_consistent(trusted, str(mirror))
+            if serial < trusted.serial:
+                warnings.append(behind_warning(str(mirror), serial, trusted.serial))
         mirror.read(IndexFile.node(head.edition.catalogue))  # a half-copied mirror may lack it
-        return f"index with a valid signature, edition {head.edition.serial}", []
+        return f"index with a valid signature, edition {serial}", warnings
 
     def _inspect_git_source(self, source: PackageSource) -> Findings:
         """Check a source that is listed as a git repository, but may prove to be an index."""

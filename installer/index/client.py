@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from geopkg.registry.changes import WriteFile
 from geopkg.registry.hints import Flag, Hint
@@ -25,6 +25,8 @@ from geopkg.registry.text_encoding import decode_text
 from .. import limits
 from ..cache.cache import Cache
 from ..cache.storage import INDEXES_BUCKET
+from ..cache.withdrawals import Withdrawals, update_withdrawals
+from ..models.source_id import index_address
 from ..models.tree import Tree
 from ..models.urls import is_http_url
 from ..network.access import NetworkAccess
@@ -41,11 +43,23 @@ from ..reporting.errors import (
 from ..reporting.log import Log
 from ..reporting.redaction import default_source_name, strip_credentials
 from . import packs
-from .errors import combine_errors, malformed_error, not_cached_error
+from .choice import describe_withdrawal
+from .errors import (
+    behind_error,
+    behind_warning,
+    combine_errors,
+    has_code,
+    incomplete_edition_warning,
+    is_file_missing,
+    malformed_error,
+    not_cached_error,
+)
 from .mirrors import FolderMirror, HeadResults, Mirror, MirrorSelector, WebMirror
 from .model import Blob, Delta, IndexFile, PackageEntry, PackageSummary, Shard, VersionEntry
 from .once import OnceCache
-from .trust import SignedHead
+from .trust import Edition, SignedHead
+
+T = TypeVar("T")
 
 ParallelMap = Callable[[Callable[[Any], object], Sequence[Any]], Sequence[object]]
 """Calls a function on each item in parallel. A GeopkgError becomes that item's result."""
@@ -89,6 +103,10 @@ class IndexClient:
         """By URL, the signed top-level file of each mirror that has its index's newest state."""
         self._new_mirrors: dict[str, str] = {}
         """By URL, the index's key for each mirror that `plan_save` is to add to the sources."""
+        self._incomplete_editions: set[Edition] = set()
+        """New editions that lacked a file of their package lists."""
+        self._used_editions: set[Edition] = set()
+        """The editions that `consult` has taken an answer from."""
         self._skipped_locations: set[str] = set()
         self._selector = MirrorSelector(access.network, self._warn_skipped)
 
@@ -97,13 +115,68 @@ class IndexClient:
     ) -> IndexReader:
         """Return a reader for the newest state that any mirror has of the index signed by `npub`.
 
-        A mirror is rejected if it has another key, or is older than the state that was last seen.
-        If no mirror is usable it raises GeopkgError, except that in offline mode, with no local
-        mirror present, the last seen state is read from the cache.
+        A mirror is rejected if it has another key, or contradicts the state that was last seen. If
+        the mirrors have only older states, the last seen one is used, with a warning. If no mirror
+        is usable it raises GeopkgError, except that in offline mode, with no local mirror present,
+        the last seen state is read from the cache.
 
         `extra_mirror` is a URL or path to use as well as the configured mirrors. `prefetch_id` is a
-        package that the caller is about to look up, so its entry may be fetched early.
+        package that the caller is about to look up. Its entry is fetched now, as in `find_entry`.
         """
+        if prefetch_id is None:
+            return self._get_reader(npub, extra_mirror, None)
+        index, _ = self.find_entry(npub, prefetch_id, extra_mirror)
+        return index
+
+    def consult(
+        self,
+        npub: str,
+        read: Callable[[IndexReader], T],
+        extra_mirror: str | None = None,
+        prefetch_id: str | None = None,
+    ) -> tuple[IndexReader, T]:
+        """Open an index as `open` does, and call `read`. Return the reader used and the result.
+
+        An upload may bring a new geopkg-index.json before the files that it names. If `read` needs
+        one of those, it is called again for the state that was last seen, with a warning.
+        `prefetch_id` is a package that `read` will look up, so its entry may be fetched early.
+        """
+        index = self._get_reader(npub, extra_mirror, prefetch_id)
+        try:
+            result = read(index)
+        except GeopkgError as failure:
+            if index.previous is None or not is_file_missing(failure):
+                raise
+            self._note_incomplete(index.head.edition, index.previous.head.edition, failure)
+            index = index.previous
+            try:
+                result = read(index)
+            except GeopkgError:
+                raise failure from None
+        self._used_editions.add(index.head.edition)
+        return index, result
+
+    def find_entry(
+        self, npub: str, package_id: str, extra_mirror: str | None = None, *, prefetch: bool = True
+    ) -> tuple[IndexReader, PackageEntry | None]:
+        """Look up a package with `consult`. Return the reader used, and the entry if there is one.
+
+        `prefetch` saves a round trip if the index has not changed, but wastes a request if it has.
+        The package's withdrawn versions are noted in the cache.
+        """
+        index, entry = self.consult(
+            npub,
+            lambda index: index.catalogue.find(package_id),
+            extra_mirror,
+            package_id if prefetch else None,
+        )
+        if entry is not None:
+            index.note_withdrawals(entry)
+        return index, entry
+
+    def _get_reader(
+        self, npub: str, extra_mirror: str | None, prefetch_id: str | None
+    ) -> IndexReader:
         locations = [mirror.url for mirror in self.index_list.mirrors_of(npub)]
         if extra_mirror:
             # Use the caller's spelling of a known mirror, since it may include credentials.
@@ -204,8 +277,12 @@ class IndexClient:
             adopted = self.adopted.get(source.url)
             if adopted and all(mirror.url != adopted.url for mirror in mirrors):
                 mirrors.append(adopted)
-        for head in self._current_heads.values():
-            index_list = remember_head(index_list, head)
+        # Saving an edition that has not arrived would rule out the one that still works. But one
+        # that gave any answer is saved, so that a withdrawal that it reported cannot be undone.
+        unusable = self._incomplete_editions - self._used_editions
+        for head in list(self._current_heads.values()):
+            if head.edition not in unusable:
+                index_list = remember_head(index_list, head)
         return index_list.with_sources(mirrors).plan_write(layout)
 
     def _open_newest(self, npub: str, locations: list[str], prefetch_id: str | None) -> IndexReader:
@@ -222,34 +299,66 @@ class IndexClient:
             raise not_cached_error(f"the index at {locations[0]}")
 
         prefetch = self._start_prefetch(last_seen, mirrors, prefetch_id)
-        fetch_head = partial(self._fetch_trusted_head, npub, last_seen)
-        results = self._selector.poll_heads(mirrors, fetch_head)
+        fetch_head = partial(self._fetch_consistent_head, npub, last_seen)
+        seen_serial = last_seen.edition.serial if last_seen else 0
+        results = self._selector.poll_heads(mirrors, fetch_head, seen_serial)
         heads = [result for result in results.values() if isinstance(result, SignedHead)]
         if not heads:
             return self._fall_back_to_cache(last_seen, results)
 
         newest = max(heads, key=lambda head: head.edition.serial)
+        if last_seen is not None and newest.edition.serial < seen_serial:
+            return self._keep_last_seen(last_seen, results)
+
         is_unchanged = last_seen is not None and newest.edition == last_seen.edition
         if not is_unchanged and npub in self.index_list.npubs:
             self.has_unsaved_changes = True
         if is_unchanged and prefetch is not None:
             prefetch.join()
         _log.debug(f"using edition {newest.edition.serial} of the index {newest.edition.name}")
-        return self._create_reader(newest, self._select_mirrors(newest, results))
+        reader = self._create_reader(newest, self._select_mirrors(newest, results))
+        if last_seen is not None and not is_unchanged:
+            reader.previous = self._create_reader(last_seen, _list_answering_mirrors(results))
+        return reader
 
-    def _fetch_trusted_head(
+    def _fetch_consistent_head(
         self, npub: str, last_seen: SignedHead | None, mirror: Mirror, transfer: Transfer
     ) -> SignedHead:
-        """Return a mirror's signed top-level file, after checking that it can be trusted.
+        """Return a mirror's signed top-level file, after checking that it is of the right index.
 
-        Raises GeopkgError if `npub` did not sign it, or it is older than or contradicts
-        `last_seen`.
+        Raises GeopkgError if `npub` did not sign it, or it contradicts `last_seen`. It may be older
+        than `last_seen`.
         """
         head = self.fetch_head(mirror, transfer)
         head.check_key(npub, str(mirror))
         if last_seen is not None:
-            head.check_no_rollback(last_seen.edition, str(mirror))
+            head.check_consistent(last_seen.edition, str(mirror))
         return head
+
+    def _keep_last_seen(self, last_seen: SignedHead, results: HeadResults) -> IndexReader:
+        """Return a reader for the last seen state, when the mirrors have only older ones.
+
+        A CDN does that for some minutes after each change. Nothing in an older state is used or
+        saved: its mirror only supplies files, which are verified by the last seen state's hashes.
+        """
+        for mirror, result in results.items():
+            if isinstance(result, GeopkgError):
+                self._warn_skipped(mirror, result)
+                continue
+            notice = behind_warning(str(mirror), result.edition.serial, last_seen.edition.serial)
+            if notice not in self.warnings:
+                self.warnings.append(notice)
+        _log.debug(f"no mirror has edition {last_seen.edition.serial}, which stays in use")
+        mirrors = _list_answering_mirrors(results)
+        return IndexReader(last_seen, mirrors, self._cache, self._selector, is_ahead=True)
+
+    def _note_incomplete(self, edition: Edition, previous: Edition, failure: GeopkgError) -> None:
+        with self._lock:
+            if edition not in self._incomplete_editions:
+                self._incomplete_editions.add(edition)
+                self.warnings.append(
+                    incomplete_edition_warning(failure, edition.serial, previous.serial)
+                )
 
     def _fall_back_to_cache(
         self, last_seen: SignedHead | None, results: HeadResults
@@ -322,6 +431,12 @@ class IndexClient:
             )
 
 
+def _list_answering_mirrors(results: HeadResults) -> list[Mirror]:
+    """Return the mirrors that have any state of the index, with local folders first."""
+    mirrors = [mirror for mirror, result in results.items() if isinstance(result, SignedHead)]
+    return sorted(mirrors, key=lambda mirror: is_http_url(mirror.location))
+
+
 class IndexReader:
     """Reads the files of one published state of an index, from whichever mirror has them.
 
@@ -334,8 +449,14 @@ class IndexReader:
         mirrors: Sequence[Mirror],
         cache: Cache,
         selector: MirrorSelector,
+        *,
+        is_ahead: bool = False,
     ) -> None:
+        """`is_ahead` means that `head` is newer than the state that any of the mirrors has."""
         self.head = head
+        self.previous: IndexReader | None = None
+        """A reader for the state that was last seen, if this one is newer."""
+        self._is_ahead = is_ahead
         self.catalogue, self.summaries = head.edition.open_catalogues(self._read_node)
         self._mirrors = list(mirrors)
         self._cache = cache
@@ -346,6 +467,29 @@ class IndexReader:
     def is_cache_only(self) -> bool:
         """Whether it has no mirror to read from, in which case its data may be out of date."""
         return not self._mirrors
+
+    def for_later_edition(self, head: SignedHead) -> IndexReader:
+        """Return a reader that asks the same mirrors for the files of a newer state."""
+        return IndexReader(head, self._mirrors, self._cache, self._selector, is_ahead=True)
+
+    def behind_error(self, reason: str) -> GeopkgError:
+        """Return the error for something that the mirrors lack because they are out of date."""
+        if self.is_cache_only:
+            return not_cached_error(
+                f"a later edition of the index {quoted(self.head.edition.name)}"
+            )
+        return behind_error(str(self._mirrors[0]), reason)
+
+    def note_withdrawals(self, entry: PackageEntry) -> Withdrawals:
+        """Save a package's withdrawn versions in the cache, and return the latest known list."""
+        edition = self.head.edition
+        messages = {
+            version.content_hash: describe_withdrawal(entry, version)
+            for version in entry.versions
+            if not version.is_offered
+        }
+        address = index_address(edition.npub, entry.id)
+        return update_withdrawals(self._cache, address, Withdrawals(edition.serial, messages))
 
     def prefilter_summaries(
         self, terms: Sequence[str], parallel_map: ParallelMap
@@ -376,9 +520,15 @@ class IndexReader:
 
     def read(self, file: IndexFile) -> bytes:
         """Return a file from a mirror with an intact copy, or raise GeopkgError."""
-        if self._mirrors:
+        if not self._mirrors:
+            raise not_cached_error(f"{file.path} of the index {quoted(self.head.edition.name)}")
+        try:
             return self._selector.read(self._mirrors, file)
-        raise not_cached_error(f"{file.path} of the index {quoted(self.head.edition.name)}")
+        except GeopkgError as failure:
+            if self._is_ahead and is_file_missing(failure):
+                reason = f"it does not have {file.path} of edition {self.head.edition.serial} yet"
+                raise self.behind_error(reason) from failure
+            raise
 
     def _read_node(self, blob: Blob) -> bytes:
         def fetch() -> bytes:
@@ -408,8 +558,8 @@ def download_version(
     """Download one version of a package from an index, and return its files.
 
     If `find_base` finds another version on this machine, only the differences from it are fetched,
-    provided that this is cheaper. Raises GeopkgError if the files are larger than `max_size`, or
-    their hash is not the one that the index lists.
+    provided that this is cheaper and that it works. Raises GeopkgError if the files are larger than
+    `max_size`, or their hash is not the one that the index lists.
     """
     if version.unpacked_size > max_size:
         size, limit = map(limits.format_size, (version.unpacked_size, max_size))
@@ -418,13 +568,22 @@ def download_version(
         raise validation_error(error("package-too-large", message, hint))
 
     base, deltas = _find_delta_chain(entry, version, find_base, max_size)
-    if base is None:
-        data = packs.decompress(index.read(IndexFile.pack(version.pack)), max_size)
-    else:
-        data = packs.serialize(base)
-        for delta in deltas:
-            data = packs.decompress(index.read(IndexFile.pack(delta.pack)), max_size, base=data)
+    if base is not None:
+        try:
+            data = packs.serialize(base)
+            for delta in deltas:
+                data = packs.decompress(index.read(IndexFile.pack(delta.pack)), max_size, base=data)
+            return _parse_verified(data, entry, version)
+        except GeopkgError as failure:
+            if has_code(failure, "source-timeout"):  # the whole pack would double the wait
+                raise
+            _log.debug(f"downloading all of {entry.id}, because a delta failed: {failure}")
 
+    data = packs.decompress(index.read(IndexFile.pack(version.pack)), max_size)
+    return _parse_verified(data, entry, version)
+
+
+def _parse_verified(data: bytes, entry: PackageEntry, version: VersionEntry) -> Tree:
     tree = packs.parse(data)
     if content_hash(tree.digests()) != version.content_hash:
         reason = f"the files of {entry.id} {version.version} do not match the listed hash"

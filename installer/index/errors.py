@@ -3,12 +3,13 @@
 from geopkg.registry.hints import Flag, Hint
 
 from ..models.urls import is_http_url
-from ..reporting.diagnostics import quoted
+from ..reporting.diagnostics import Diagnostic, quoted, warning
 from ..reporting.errors import ExitCode, GeopkgError, fetch_error, make_error
 
 _MIRROR_HINT = (
     "use another mirror, or ask this mirror's maintainer to repair it with `geopkg index mirror`"
 )
+_MISSING_FILE_HINT = f"try again later if the index is being uploaded; otherwise {_MIRROR_HINT}"
 
 
 def malformed_error(reason: str) -> GeopkgError:
@@ -62,11 +63,55 @@ def rollback_error(location: str, serial: int, seen_serial: int) -> GeopkgError:
     return make_error(ExitCode.CONSENT, "index-outdated", message, hint)
 
 
-def missing_file_error(location: str, path: str) -> GeopkgError:
-    """Return the error for a mirror that lacks a file that the index lists."""
-    return fetch_error(
-        "index-incomplete", f"the index at {location} is missing {path}", _MIRROR_HINT
+def behind_warning(location: str, serial: int, trusted_serial: int) -> Diagnostic:
+    """Return the warning for a mirror whose older edition is ignored, in favour of a known one."""
+    message = (
+        f"the index at {location} is behind: it has edition {serial}, "
+        f"so geopkg is using edition {trusted_serial}, which it has already seen"
     )
+    return warning("index-outdated", message, _advise_on_delay(location))
+
+
+def behind_error(location: str, reason: str) -> GeopkgError:
+    """Return the error for a mirror with an older edition, which lacks something that is needed."""
+    message = f"the index at {location} is behind: {reason}"
+    return fetch_error("index-behind", message, _advise_on_delay(location))
+
+
+def _advise_on_delay(location: str) -> str:
+    if is_http_url(location):
+        return (
+            "try again in a few minutes, as a server can take that long to show a new edition; "
+            "if this continues, ask the index's maintainer to publish the newest edition"
+        )
+    return (
+        "refresh this copy with `geopkg index mirror`, or add an up-to-date mirror, and try again"
+    )
+
+
+def incomplete_edition_warning(failure: GeopkgError, serial: int, used_serial: int) -> Diagnostic:
+    """Return the warning for a new edition whose package list has not all been uploaded."""
+    message = f"edition {serial} is incomplete, so geopkg is using edition {used_serial}: {failure}"
+    return warning("index-incomplete", message, _MISSING_FILE_HINT)
+
+
+def missing_file_error(location: str, path: str, evidence: str = "") -> GeopkgError:
+    """Return the error for a mirror that lacks a file that the index lists.
+
+    `evidence` is what the server answered, if that was not simply "not found".
+    """
+    message = f"the index at {location} is missing {path}" + (f" ({evidence})" if evidence else "")
+    return fetch_error("index-incomplete", message, _MISSING_FILE_HINT)
+
+
+def has_code(failure: GeopkgError, code: str) -> bool:
+    """Whether an error, or that of any of the mirrors that it combines, has this code."""
+    return any(diagnostic.code == code for diagnostic in failure.diagnostics)
+
+
+def is_file_missing(failure: GeopkgError) -> bool:
+    """Whether a file could not be read because a mirror lacks it, and none has an altered copy."""
+    return failure.exit_code == ExitCode.FETCH and has_code(failure, "index-incomplete")
 
 
 def no_index_error(location: str, reason: str) -> GeopkgError:

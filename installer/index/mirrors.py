@@ -26,10 +26,10 @@ from ..network.access import NetworkAccess
 from ..network.background import run_in_background
 from ..network.client import HttpClient, HttpRequest
 from ..network.download import Transfer, download_file
-from ..network.errors import TransferError, WebPageError, is_web_page, name_proxy
+from ..network.errors import ForbiddenError, TransferError, WebPageError, is_web_page, name_proxy
 from ..network.policy import NetworkPolicy
 from ..network.routes import find_download_route
-from ..reporting.diagnostics import quoted
+from ..reporting.diagnostics import get_hint, quoted, with_hint
 from ..reporting.errors import GeopkgError, fetch_error, usage_error
 from ..reporting.redaction import redact
 from .errors import (
@@ -40,6 +40,7 @@ from .errors import (
     package_changed_error,
 )
 from .model import CATALOGUE_DIR, Blob, IndexFile
+from .once import OnceCache
 from .trust import HEAD_FILE, SignedHead
 
 T = TypeVar("T")
@@ -49,6 +50,7 @@ PAGE_FILE = "index.html"
 # A server may compress its responses, which makes incompressible files a little larger.
 _COMPRESSION_OVERHEAD = 64 * limits.KB
 _POLL_SECONDS = 0.05
+_BEST_EFFORT_GRACE_SECONDS = 1.0
 # A download moves to another mirror only if that one would finish this many times sooner.
 _SWITCH_FACTOR = 2
 # Trying another mirror takes up to half of a slow link for one period, so it is done rarely.
@@ -134,6 +136,7 @@ class WebMirror(Mirror):
         super().__init__(location)
         self._access = access
         self._cache = cache
+        self._access_checks: OnceCache[str, bool] = OnceCache()
 
     def read_head(self, transfer: Transfer | None = None) -> bytes:
         source = self._source_for(HEAD_FILE)
@@ -162,7 +165,10 @@ class WebMirror(Mirror):
                 response.discard()
                 raise no_index_error(str(self), f"it has no {HEAD_FILE}")
             if response.status != 200:
-                raise response.to_error()
+                failure = response.to_error()
+                if isinstance(failure, ForbiddenError) and response.proxy is None:
+                    raise _explain_absent_head(failure)
+                raise failure
             data = b""
             for chunk in response.iter_chunks(decoded=True):
                 transfer.raise_if_stopped()
@@ -170,7 +176,8 @@ class WebMirror(Mirror):
                 if len(data) > limits.INDEX_HEAD_SIZE:
                     break
             if is_web_page(data):
-                raise response.to_web_page_error("source-not-found", "an index")
+                page = response.to_web_page_error("source-not-found", "an index")
+                raise _explain_absent_head(page) if page.may_mean_missing else page
             return data
 
     def _read_unverified(self, file: IndexFile, transfer: Transfer | None) -> bytes:
@@ -187,9 +194,18 @@ class WebMirror(Mirror):
                     expected_size=blob.size,
                     resume_key=blob.sha256,
                     transfer=transfer,
+                    is_gzip=file.path.startswith(CATALOGUE_DIR),
                 )
                 return stream.read(blob.size + 1)
+        except ForbiddenError as failure:
+            if self._is_still_accessible():
+                evidence = "the server answered with HTTP status 403, as some do for a missing file"
+                raise self._missing_file_error(file, evidence) from failure
+            raise
         except WebPageError as failure:
+            if failure.may_mean_missing and self._is_still_accessible():
+                evidence = "a web page answered in its place"
+                raise self._missing_file_error(file, evidence) from failure
             page = replace(failure.diagnostics[0], code="source-unreachable")  # it is no archive
             raise GeopkgError(failure.exit_code, [page]) from failure
         except GeopkgError as failure:
@@ -200,11 +216,28 @@ class WebMirror(Mirror):
                 return b""
             raise
 
-    def _missing_file_error(self, file: IndexFile) -> GeopkgError:
+    def _is_still_accessible(self) -> bool:
+        """Whether geopkg-index.json can be read now. It is requested at most once for this.
+
+        If it can, then neither a login nor a network's sign-in page explains why another file
+        could not be read.
+        """
+
+        def check() -> bool:
+            try:
+                with self._access.credentials.without_new_logins():
+                    self.read_head()
+            except GeopkgError:
+                return False
+            return True
+
+        return self._access_checks.get_or_compute(HEAD_FILE, check)
+
+    def _missing_file_error(self, file: IndexFile, evidence: str = "") -> GeopkgError:
         url = self.location
         proxy = find_download_route(url, self._access.git.config(url)).proxy
         suspect = proxy if proxy and proxy.can_answer_for(url) else None
-        return name_proxy(missing_file_error(str(self), file.path), suspect, url)
+        return name_proxy(missing_file_error(str(self), file.path, evidence), suspect, url)
 
     def _source_for(self, path: str) -> SourceId:
         parts = urlsplit(self._access.git.config(self.location).add_secret(self.location))
@@ -212,6 +245,15 @@ class WebMirror(Mirror):
         parts = parts if parts.query else urlsplit(self.location)
         url = parts._replace(path=f"{parts.path}/{path}").geturl()
         return SourceId("download", url, url)
+
+
+def _explain_absent_head(failure: GeopkgError) -> GeopkgError:
+    """Add both possible causes to the error for a refusal or a page in place of the signed file."""
+    [found] = failure.diagnostics
+    message = f"{found.message}; {HEAD_FILE} may be missing, or may need a login"
+    hint = get_hint(found).then(f"if this is your index, check that {HEAD_FILE} was uploaded")
+    failure.diagnostics = (with_hint(replace(found, message=message), hint),)
+    return failure
 
 
 def parse_index_location(text: str, base: Path | None = None) -> str | None:
@@ -278,22 +320,27 @@ class MirrorSelector:
         """The mirrors that have already missed the grace period of `poll_heads`."""
 
     def poll_heads(
-        self, mirrors: Sequence[Mirror], fetch_head: Callable[[Mirror, Transfer], SignedHead]
+        self,
+        mirrors: Sequence[Mirror],
+        fetch_head: Callable[[Mirror, Transfer], SignedHead],
+        min_serial: int = 0,
     ) -> HeadResults:
         """Ask all the mirrors in parallel for the index's signed top-level file, with `fetch_head`.
 
-        Returns each mirror's file or error, in the order of `mirrors`. Once one has succeeded, the
-        others stop retrying and get a short grace period. Any that has not finished by then is
-        reported as too slow, and gets no grace period again.
+        Returns each mirror's file or error, in the order of `mirrors`. Once one has answered with
+        edition `min_serial` or a later one, the others stop retrying and get a short grace period.
+        Any that has not finished by then is reported as too slow, and gets no grace period again.
         """
         requests = [_Request(mirror, fetch_head) for mirror in mirrors]
         results: HeadResults = {}
         deadline = math.inf
+        grace = _BEST_EFFORT_GRACE_SECONDS if self._network.is_best_effort else self._period
         try:
             while pending := [each for each in requests if each.mirror not in results]:
-                if any(isinstance(result, SignedHead) for result in results.values()):
+                heads = [result for result in results.values() if isinstance(result, SignedHead)]
+                if any(head.edition.serial >= min_serial for head in heads):
                     now = time.monotonic()
-                    deadline = min(deadline, now + self._period)
+                    deadline = min(deadline, now + grace)
                     locations = {each.mirror.location for each in pending}
                     if now >= deadline or locations <= self._late_locations:
                         self._late_locations |= locations

@@ -5,17 +5,20 @@ from contextlib import suppress
 
 from .. import limits
 from ..models.tree import Tree
-from ..reporting.diagnostics import Diagnostic, attach_package, has_errors
+from ..reporting.diagnostics import Diagnostic, attach_package, has_errors, warning
 from ..reporting.errors import GeopkgError, append_hint, results_or_raise
 from ..reporting.redaction import redact
 from . import packs, site
 from .client import IndexReader, ParallelMap
+from .errors import behind_warning
 from .folder import IndexFolder
 from .model import IndexFile, PackageEntry, VersionEntry
 from .trust import SignedHead
 
 SecretCheck = Callable[[Tree, str], list[Diagnostic]]
 """Checks a package's files for secrets. The second argument is the author's public key."""
+
+_BAD_FILE_CODES = ("index-incomplete", "index-behind", "package-changed")
 
 
 class Replicator:
@@ -33,22 +36,29 @@ class Replicator:
         self._folder = folder
         self._parallel_map = parallel_map
         self._check_secrets = check_secrets
+        self._deltas: set[IndexFile] = set()
+        """The files that the copy works without, since its users can download the whole pack."""
+        self._warnings: list[Diagnostic] = []
+
+    @property
+    def head(self) -> SignedHead:
+        """The state that is being copied. After `run`, it is the one that the folder has."""
+        return self._index.head
 
     def run(self, origin: str, *, is_key_given: bool) -> list[Diagnostic]:
         """Copy the index into the folder, generate its web pages and delete withdrawn downloads.
 
         Returns diagnostics about secrets found in packages, and about a hand-edited index.html. A
         version that contains a secret key is not copied. Raises GeopkgError if the folder holds
-        another index or a newer state. If the copy fails, the folder keeps its old state and the
-        files fetched so far.
+        another index. If the folder has a newer state, it keeps that, with a warning. If the copy
+        fails, the folder keeps its old state and the files fetched so far.
 
         `origin` is the index's location, for messages. `is_key_given` means that the user passed
         `--npub`, which allows a damaged geopkg-index.json in the folder to be replaced.
         """
-        head = self._index.head
-        local_head = self._read_local_head(is_key_given)
-        if local_head is not None:
-            head.check_no_rollback(local_head.edition, redact(origin))
+        if local_head := self._read_local_head(is_key_given):
+            self._keep_if_newer(local_head, redact(origin))
+        head = self.head
 
         # The roots name the shards, and the shards name the packages' files.
         roots = (head.edition.catalogue, head.edition.summaries)
@@ -57,10 +67,21 @@ class Replicator:
         entries = list(self._folder.open_catalogue(head))
         diagnostics, refused = self._fetch_and_check_packs(entries)
         published = [file for entry in entries for file in entry.published_files()]
+        versions = [version for entry in entries for version in entry.versions]
+        self._deltas = {IndexFile.pack(each.delta.pack) for each in versions if each.delta}
+        self._deltas -= {IndexFile.pack(each.pack) for each in versions}
         self._fetch_missing([file for file in published if file not in refused])
 
         withdrawn = [file for entry in entries for file in entry.withdrawn_files()]
-        return [*diagnostics, *site.publish_edition(self._folder, head, withdrawn)]
+        return [*self._warnings, *diagnostics, *site.publish_edition(self._folder, head, withdrawn)]
+
+    def _keep_if_newer(self, local_head: SignedHead, origin: str) -> None:
+        """Go on with the folder's own state if the origin is behind, as a CDN often is."""
+        self.head.check_consistent(local_head.edition, origin)
+        serial, local_serial = self.head.edition.serial, local_head.edition.serial
+        if serial < local_serial:
+            self._warnings.append(behind_warning(origin, serial, local_serial))
+            self._index = self._index.for_later_edition(local_head)
 
     def _read_local_head(self, is_key_given: bool) -> SignedHead | None:
         """Return the signed geopkg-index.json that the destination folder already has, or None.
@@ -130,5 +151,13 @@ class Replicator:
         results_or_raise(self._parallel_map(self._fetch, missing))
 
     def _fetch(self, file: IndexFile) -> None:
-        self._folder.write(file.path, self._index.read(file))
+        try:
+            data = self._index.read(file)
+        except GeopkgError as failure:
+            if file not in self._deltas or failure.diagnostics[0].code not in _BAD_FILE_CODES:
+                raise
+            message = f"a delta was not copied, so an update will use the whole pack: {failure}"
+            self._warnings.append(warning("delta-skipped", message, "tell the index's maintainer"))
+            return
+        self._folder.write(file.path, data)
         self.fetched_files.append(file)

@@ -24,6 +24,7 @@ from .. import limits
 from ..index.choice import default_version
 from ..index.client import IndexClient, IndexReader, ParallelMap
 from ..index.detect import find_possible_index, is_unusable_index, verify_new_index
+from ..index.errors import has_code
 from ..index.model import PackageSummary
 from ..models.source_id import index_address
 from ..models.urls import is_http_url
@@ -70,7 +71,7 @@ class QueryResult:
     """Whether the source could not be used, so that any packages listed come from the cache."""
     warnings: list[Diagnostic] = field(default_factory=list)
     trust_error: GeopkgError | None = None
-    """For an index, why it was rejected, such as a bad signature or a rollback."""
+    """For an index, why it was rejected, such as a bad signature or an old edition."""
     deletions: list[NostrEvent] = field(default_factory=list)
     """For a Nostr relay, the requests by `checked_authors` to delete their earlier events."""
     checked_authors: frozenset[str] = frozenset()
@@ -334,18 +335,18 @@ class IndexQuerier:
         """Run `find_offers` on the newest state of the index or, if that fails, on the cached one.
 
         A failure is not raised: the result is marked stale, and has a warning if the index could
-        not be fetched, or a `trust_error` if it was rejected.
+        not be fetched, or a `trust_error` if it was rejected or is too far behind to be read.
         """
         source = self.indexes.index_list.mirrors_of(npub)[0].as_source()
         try:
-            index = self.indexes.open(npub, prefetch_id=prefetch_id)
-            return QueryResult(source, find_offers(index), is_stale=index.is_cache_only)
+            index, offers = self.indexes.consult(npub, find_offers, prefetch_id=prefetch_id)
+            return QueryResult(source, offers, is_stale=index.is_cache_only)
         except GeopkgError as failure:
             cached = None
             with suppress(GeopkgError):
                 if cached_index := self.indexes.open_cached(npub):
                     cached = find_offers(cached_index)
-            if failure.exit_code == ExitCode.FETCH:
+            if failure.exit_code == ExitCode.FETCH and not has_code(failure, "index-behind"):
                 return _stale_result(source, cached, failure)
             return QueryResult(source, cached or [], is_stale=True, trust_error=failure)
 

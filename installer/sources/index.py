@@ -11,7 +11,7 @@ from ..formats.table import FORMATS, format_mismatch_error
 from ..git.releases import Release
 from ..index.choice import default_version, describe_withdrawal, select_version, withdrawn_error
 from ..index.client import IndexClient, download_version
-from ..index.model import PackageEntry, VersionEntry
+from ..index.model import VersionEntry
 from ..inventory.store_reader import StoreReader
 from ..models.source_id import SourceVersion
 from ..models.tree import LocalRevision, Tree
@@ -19,6 +19,7 @@ from ..models.versions import LooseVersion
 from ..reporting.diagnostics import attach_package, package_command, quoted, suggest, warning
 from ..reporting.errors import (
     ExitCode,
+    GeopkgError,
     content_mismatch_error,
     fetch_error,
     make_error,
@@ -60,8 +61,12 @@ class IndexSource(Source):
         receipts = store.find_receipts(requirement)
         npub, package_id = requirement.source.index_key_and_id
         # Prefetching assumes that the index has not changed, which an update must not assume.
-        self._index = indexes.open(npub, requirement.index_url, None if is_update else package_id)
-        self._entry = self._find_entry(package_id)
+        self._index, entry = indexes.find_entry(
+            npub, package_id, requirement.index_url, prefetch=not is_update
+        )
+        if entry is None:
+            raise self._not_listed_error(package_id)
+        self._entry = entry
         self._check_unchanged({each.package.version: each.content_hash for each in receipts})
 
     @property
@@ -116,17 +121,11 @@ class IndexSource(Source):
             Release(number, newest.version, "", SourceVersion(tag=newest.version), is_listed=True)
         ]
 
-    def _find_entry(self, package_id: str) -> PackageEntry:
-        entry = self._index.catalogue.find(package_id)
-        if entry is None:
-            similar = (each.id for each in self._index.catalogue.packages_near(package_id))
-            hint = suggest(
-                package_id, similar, "run `geopkg search` to list the available packages"
-            )
-            raise fetch_error(
-                "source-not-found", f"the index has no package {quoted(package_id)}", hint
-            )
-        return entry
+    def _not_listed_error(self, package_id: str) -> GeopkgError:
+        similar = (each.id for each in self._index.catalogue.packages_near(package_id))
+        hint = suggest(package_id, similar, "run `geopkg search` to list the available packages")
+        message = f"the index has no package {quoted(package_id)}"
+        return fetch_error("source-not-found", message, hint)
 
     def _check_unchanged(self, installed_hashes: dict[str, str]) -> None:
         """Raise GeopkgError if the index lists other files for a version than were installed.

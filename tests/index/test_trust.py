@@ -102,7 +102,7 @@ def test_another_key_is_refused_until_the_source_is_removed(geopkg, index, added
     geopkg.ok("source", "add", added_server.url)
 
 
-def test_a_rollback_is_refused_even_after_the_cache_is_cleaned(geopkg, index, added_server):
+def test_an_older_edition_is_not_used_even_after_the_cache_is_cleaned(geopkg, index, added_server):
     index.add(app())
     old = index.copy("old")
     index.add(app(version="1.1.0"))
@@ -110,9 +110,9 @@ def test_a_rollback_is_refused_even_after_the_cache_is_cleaned(geopkg, index, ad
     geopkg.ok("index", "mirror", added_server.url, "copy")
     replace_with(index.path, old)
     geopkg.ok("cache", "clean")
-    for command in (["search"], ["install", NOTES], ["index", "mirror", added_server.url, "copy"]):
-        assert geopkg(*command).outcome == (5, "index-outdated")
-    assert geopkg("source", "add", old).errors == ["index-outdated"] * 2
+    for command in (["search"], ["install", NOTES], ["source", "add", old]):
+        assert geopkg(*command).outcome == (3, "index-behind")
+    assert geopkg.ok("index", "mirror", added_server.url, "copy").warnings == ["index-outdated"]
 
     index.add(app("other"))
     assert geopkg("search").outcome == (5, "index-changed")
@@ -134,7 +134,7 @@ def test_an_outdated_folder_mirror_warns_but_still_saves_a_download(geopkg, inde
     assert geopkg.ok("validate", f"index:{NPUB}/{NOTES}").warnings == ["mirror-skipped"]
     assert [path for path, _ in server.take_requests() if "packs" in path] == []
     assert geopkg.ok("install", "org.example.other").changed
-    assert geopkg("outdated", "--offline").errors == ["index-outdated"]
+    assert geopkg.ok("outdated", "--offline").warnings == ["index-outdated"]
 
 
 def test_an_unreachable_or_silent_mirror_is_skipped(geopkg, index, web, monkeypatch):
