@@ -6,6 +6,7 @@ nothing has changed since the last sync.
 
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from geopkg.registry.store import Store
@@ -45,7 +46,7 @@ def run_full_sync(
 
     with open_session(settings) as session:
         try:
-            candidates = fetch.fetch_project(session, project, store)
+            candidates, withdrawals = fetch.fetch_project(session, project, store)
         except GeopkgError as error:
             raise vendor_checks.explain_fetch_failure(error, settings.vendor, project) from None
         if options.locked and (stale := project.stale_lock_error(project.build_lock(candidates))):
@@ -60,8 +61,9 @@ def run_full_sync(
     if not (settings.dry_run or warnings):  # a skipped sync would not repeat the warnings
         inputs = [str(file), *watched_paths.source_paths(project, candidates, settings.vendor)]
         outputs = watched_paths.store_paths(store, project, candidates)
-        stamp.write(inputs, outputs, as_unchanged_result(result))
-    return replace(result, diagnostics=(*warnings, *result.diagnostics))
+        outputs = chain(outputs, watched_paths.withdrawal_paths(session.cache, candidates))
+        stamp.write(inputs, outputs, as_unchanged_result(result), withdrawals)
+    return replace(result, diagnostics=(*warnings, *withdrawals, *result.diagnostics))
 
 
 def _report_drift(
@@ -73,6 +75,9 @@ def _report_drift(
     """
     with open_session(settings) as session:
         local_sources = fetch.compute_local_source_locks(session, project)
+        withdrawals = fetch.warn_of_withdrawn_locks(
+            session, project, project.entries, may_ask=lambda _: False
+        )
     fetch.check_installed_limits(project, store, settings)
     needs_lock = project.lock is not None or options.locked
     stale = project.stale_lock_error(local_sources) if needs_lock else None
@@ -80,4 +85,5 @@ def _report_drift(
     drift = store.read(lambda: DriftReport(store, project, policy, options.prune))
     diagnostics = (*(stale.diagnostics if stale else ()), *drift.diagnostics)
     exit_code = ExitCode.INVALID if diagnostics else ExitCode.OK
-    return with_store_details(store, Result(tuple(drift.packages), diagnostics, False, exit_code))
+    result = Result(tuple(drift.packages), (*withdrawals, *diagnostics), False, exit_code)
+    return with_store_details(store, result)

@@ -9,7 +9,7 @@ from ..models.candidate import Candidate
 from ..models.versions import is_lower
 from ..planning.version_changes import downgrade_warnings
 from ..provisioning.discovery import find_project_file, with_project_root
-from ..provisioning.fetch import fetch_entry
+from ..provisioning.fetch import fetch_entry, warn_of_withdrawn_locks
 from ..provisioning.lock_file import (
     LockedPackage,
     Project,
@@ -73,14 +73,19 @@ def lock(options: LockOptions, settings: Settings) -> Result:
 
         candidates = results_or_raise(session.map(fetch, project.entries))
 
-    new_lock, packages, warnings = {}, [], []
-    for entry, candidate in zip(project.entries, candidates, strict=True):
-        old = project.find_locked(entry)
-        new, entry_warnings = _choose_locked(entry, old, candidate, options.allow_downgrade)
-        new_lock[entry.lock_key] = new
-        action = "unchanged" if new == old else "locked"
-        packages.append(describe_locked_package(entry, new, action, old, candidate))
-        warnings += entry_warnings
+        new_lock, packages, warnings = {}, [], []
+        for entry, candidate in zip(project.entries, candidates, strict=True):
+            old = project.find_locked(entry)
+            new, entry_warnings = _choose_locked(entry, old, candidate, options.allow_downgrade)
+            new_lock[entry.lock_key] = new
+            action = "unchanged" if new == old else "locked"
+            packages.append(describe_locked_package(entry, new, action, old, candidate))
+            warnings += entry_warnings
+        kept = [
+            each for each in project.entries if project.find_locked(each) == new_lock[each.lock_key]
+        ]
+        warnings += warn_of_withdrawn_locks(session, project, kept, may_ask=lambda _: True)
+
     details = {"lock_file": str(project.lock_file)}
     result = Result(tuple(packages), tuple(warnings), project.write_lock(new_lock), details=details)
     return session.add_warnings(result)

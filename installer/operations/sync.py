@@ -47,9 +47,9 @@ def _sync(file: Path, options: SyncOptions, policy: InstallPolicy, settings: Set
 
     stamp = SyncStamp(cache_folder(), _stamp_key(file, store, options, policy, settings))
     may_trust_stamp = not (options.check or settings.dry_run)
-    if may_trust_stamp and (packages := stamp.read_if_current()) is not None:
+    if may_trust_stamp and (result := stamp.read_if_current()) is not None:
         _log.debug("cache hit: no file has changed since the last sync, so there is nothing to do")
-        return with_store_details(store, Result(packages))
+        return with_store_details(store, result)
 
     from .full_sync import run_full_sync  # loads all of fetching and planning
 

@@ -35,7 +35,7 @@ def vendor(
     target = VendorFolder(absolute_path(folder))
     packages = []
     with open_session(settings, UserFileFilter(settings)) as session:
-        candidates = fetch_project(session, project, None)
+        candidates, withdrawals = fetch_project(session, project, None)
         export_check = ExportCheck(session.network)
         candidates = results_or_raise([export_check.try_check(each) for each in candidates])
         # The hashes cover only the exported files. If a source is an installed package's folder,
@@ -58,7 +58,7 @@ def vendor(
     changed = is_relocked or any(each.action == "vendored" for each in packages)
     every_warning = (found for candidate in candidates for found in candidate.warnings)
     warnings = [found for found in every_warning if found.code in WARNING_CODES]
-    warnings += _rewritten_lock_warnings(project, lock)
+    warnings += [*withdrawals, *_rewritten_lock_warnings(project, lock)]
     result = Result(tuple(packages), tuple(warnings), changed, details=details)
     return session.add_warnings(result)
 

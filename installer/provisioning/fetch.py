@@ -1,7 +1,8 @@
 """Fetches the packages that a geopkg.toml lists, at the versions in its lock file."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.receipts import content_hash
@@ -16,11 +17,13 @@ from ..models.candidate import Candidate
 from ..models.source_id import parse_source
 from ..models.tree import Tree, join_path
 from ..models.versions import is_host_too_old
-from ..reporting.errors import ExitCode, make_error, results_or_raise
+from ..reporting.diagnostics import Diagnostic, package_command
+from ..reporting.errors import ExitCode, GeopkgError, make_error, results_or_raise
 from ..resolve.pipeline import fetch_one
 from ..resolve.prepare import pin_to_commit, prepare
 from ..resolve.session import Session
 from ..resolve.sharing import ExpectedPackage, share_sources
+from ..resolve.withdrawals import UsedVersion, warn_of_withdrawals
 from ..settings import Settings
 from .lock_file import (
     LockedPackage,
@@ -34,12 +37,20 @@ from .lock_file import (
 from .project_file import LockKey, ProjectEntry
 
 
-def fetch_project(session: Session, project: Project, store: Store | None) -> list[Candidate]:
-    """Fetch and validate the package for each entry of geopkg.toml, and return them in order.
+class FetchedProject(NamedTuple):
+    """The packages of a geopkg.toml, in the order of its entries."""
+
+    candidates: list[Candidate]
+    withdrawals: list[Diagnostic]
+    """A warning for each of them that its index has withdrawn."""
+
+
+def fetch_project(session: Session, project: Project, store: Store | None) -> FetchedProject:
+    """Fetch and validate the package for each entry of geopkg.toml.
 
     The version is the one in the lock file, if it has the entry, but a local folder or archive is
     read as it is. A package that is installed in `store` at the locked version, with no file
-    damaged, is taken from there. Raises GeopkgError if any entry fails.
+    damaged, is taken from there, and needs no network. Raises GeopkgError if any entry fails.
     """
     installed = _find_installed_as_locked(store, project) if store else {}
 
@@ -50,10 +61,86 @@ def fetch_project(session: Session, project: Project, store: Store | None) -> li
         locked = project.find_locked(entry)
         if locked is None or is_existing_local_source(entry, locked):
             return fetch_entry(session, entry, locked)
-        return prepare(session, resolve_from_lock(entry, locked))
+        return _fetch_locked(session, entry, locked)
 
     with share_sources(session, _list_expected_packages(project)):
-        return results_or_raise(session.map(fetch, project.entries))
+        candidates = results_or_raise(session.map(fetch, project.entries))
+
+    # An index that is asked about one package is asked about the installed ones too.
+    asked = {_get_index_key(entry) for entry in project.entries if entry not in installed}
+    withdrawals = warn_of_withdrawn_locks(
+        session, project, project.entries, lambda entry: _get_index_key(entry) in asked
+    )
+    return FetchedProject(candidates, withdrawals)
+
+
+def warn_of_withdrawn_locks(
+    session: Session,
+    project: Project,
+    entries: Iterable[ProjectEntry],
+    may_ask: Callable[[ProjectEntry], bool],
+) -> list[Diagnostic]:
+    """Return a warning for each of the entries whose locked version its index has withdrawn.
+
+    `may_ask` says whether to ask an entry's index, or to report only what is already known.
+    """
+    versions = [
+        UsedVersion(
+            str(entry.requirement.source),
+            locked.content_hash,
+            _advise_on_withdrawal(locked),
+            entry.requirement.index_url,
+            may_ask(entry),
+        )
+        for entry in entries
+        if (locked := project.find_locked(entry))
+    ]
+    return warn_of_withdrawals(session, versions)
+
+
+def _advise_on_withdrawal(locked: LockedPackage) -> str:
+    command = package_command("lock --upgrade", locked.id, "--allow-downgrade")
+    return (
+        "the lock file keeps this version; if the index offers another that geopkg.toml allows, "
+        f"run {command} to move to it"
+    )
+
+
+def _get_index_key(entry: ProjectEntry) -> str | None:
+    source = entry.requirement.source
+    return source.index_key_and_id[0] if source.kind == "index" else None
+
+
+def _fetch_locked(session: Session, entry: ProjectEntry, locked: LockedPackage) -> Candidate:
+    try:
+        return prepare(session, resolve_from_lock(entry, locked))
+    except GeopkgError as failure:
+        if failure.diagnostics[0].code in ("content-mismatch", "source-not-found"):
+            _check_index_is_not_behind(session, entry, locked)
+        raise
+
+
+def _check_index_is_not_behind(
+    session: Session, entry: ProjectEntry, locked: LockedPackage
+) -> None:
+    """Raise GeopkgError if an entry's index does not list the locked version's number at all.
+
+    An index never forgets a version, so the lock file was made from a later edition.
+    """
+    npub = _get_index_key(entry)
+    if npub is None:
+        return
+    try:
+        indexes = session.get_index_client()
+        index, listed = indexes.find_entry(npub, locked.id, entry.requirement.index_url)
+    except GeopkgError:
+        return  # the caller already has this error
+    if listed is None or listed.find_version(locked.package_version) is None:
+        reason = (
+            f"edition {index.head.edition.serial} does not have {locked.id} "
+            f"{locked.package_version}, which is in the lock file"
+        )
+        raise index.behind_error(reason)
 
 
 def fetch_entry(

@@ -17,6 +17,7 @@ from geopkg.registry import disk
 from geopkg.registry.systems import files, paths
 
 from .. import __version__
+from ..reporting.diagnostics import Diagnostic
 from ..reporting.results import PackageResult, Result
 
 # Change time, modification time, size and inode. Empty for a path that does not exist.
@@ -40,8 +41,8 @@ class SyncStamp:
         self._file = cache / "stamps" / f"{name}.geopkg"
         self._started_at = time.time_ns()
 
-    def read_if_current(self) -> tuple[PackageResult, ...] | None:
-        """Return the packages that the last sync reported, if no path it depended on has changed.
+    def read_if_current(self) -> Result | None:
+        """Return what the last sync saved of its result, if no path it depended on has changed.
 
         Returns None if one has, or if the saved result is missing or damaged.
         """
@@ -49,18 +50,25 @@ class SyncStamp:
             checksum, _, body = self._file.read_bytes().partition(b"\n")
             stored = json.loads(body)
             if checksum == _checksum(body, [_file_status(path) for path in stored["paths"]]):
-                return tuple(PackageResult(**package) for package in stored["packages"])
+                packages = tuple(PackageResult(**package) for package in stored["packages"])
+                return Result(packages, tuple(Diagnostic(**each) for each in stored["warnings"]))
         except (OSError, ValueError, LookupError, TypeError):
             pass
         return None
 
-    def write(self, inputs: Iterable[str], outputs: Iterable[str], result: Result) -> None:
+    def write(
+        self,
+        inputs: Iterable[str],
+        outputs: Iterable[str],
+        result: Result,
+        warnings: Iterable[Diagnostic] = (),
+    ) -> None:
         """Save a finished sync's result, with the `stat` data that shows whether it still holds.
 
         `inputs` are the paths that the sync read, and `outputs` the ones that it keeps up to date.
         Nothing is saved if one has changed since the sync began, or, for the outputs of a sync that
         made changes, since this call began. I/O errors are ignored, because a missing file only
-        makes the next sync slower.
+        makes the next sync slower. A sync that is skipped repeats `warnings`, and no others.
         """
         written_at = time.time_ns() if result.changed else self._started_at
         packages = [vars(package) for package in result.packages]
@@ -72,7 +80,9 @@ class SyncStamp:
                 if status and status[0] > deadline:
                     return
 
-            body = json.dumps({"paths": list(correct_at), "packages": packages}).encode()
+            repeated = [each.to_json() for each in warnings]
+            stored = {"paths": list(correct_at), "packages": packages, "warnings": repeated}
+            body = json.dumps(stored).encode()
             data = _checksum(body, statuses) + b"\n" + body
             os.makedirs(self._file.parent, exist_ok=True)
             disk.write_atomically(self._file, data, durable=False)

@@ -13,9 +13,12 @@ from geopkg.registry.contents import parent_folders
 from geopkg.registry.layout import DATA_DIR
 from geopkg.registry.store import Store
 
+from ..cache.cache import Cache
 from ..cache.vendor import PACKAGES_FOLDER
+from ..cache.withdrawals import get_withdrawals_file
 from ..formats.table import get_format
 from ..models.candidate import Candidate
+from ..models.source_id import is_index_address
 from .lock_file import Project
 
 
@@ -54,6 +57,13 @@ def store_paths(store: Store, project: Project, candidates: list[Candidate]) -> 
         unwatched = [DATA_DIR] if get_format(package.format).has_data_folder else []
         for _, child in disk.walk(folder, skip=unwatched):
             yield child.path
+
+
+def withdrawal_paths(cache: Cache, candidates: list[Candidate]) -> Iterator[str]:
+    """Yield the cache files that change when a command learns that a package was withdrawn."""
+    for candidate in candidates:
+        if is_index_address(candidate.origin.source):
+            yield str(get_withdrawals_file(cache, candidate.origin.source))
 
 
 def source_paths(

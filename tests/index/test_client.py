@@ -237,7 +237,7 @@ def test_a_project_can_name_a_package_by_its_id(geopkg, index, added_server, pro
     geopkg.ok("sync", "--locked")
 
     index("remove", NOTES, "--version", "1.1.0")
-    assert geopkg.ok("lock", "--upgrade").warnings == ["downgrade"]
+    assert geopkg.ok("lock", "--upgrade").warnings == ["downgrade", "withdrawn"]
     geopkg.ok("vendor", "stick", "--locked")
     geopkg.ok("cache", "clean")
     assert geopkg.ok("sync", "--locked", "--offline", "--from", "stick", "--root", "new").changed
