@@ -4,7 +4,7 @@ An address that could not be checked is listed as a git repository, and a later 
 """
 
 import os
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 from ..git.probe import is_repository
 from ..models.source_id import parse_source
@@ -15,8 +15,9 @@ from ..reporting.diagnostics import Diagnostic, command_line, get_hint, warning
 from ..reporting.errors import ExitCode, GeopkgError
 from ..reporting.redaction import redact, strip_credentials
 from ..requirements.web_pages import KNOWN_HOSTS, RAW_FILES_HOST
-from .client import IndexClient
+from .client import IndexClient, IndexReader
 from .errors import no_index_error, wrong_key_error
+from .git_hosting import derive_raw_location
 from .mirrors import parse_index_location, require_index_location
 from .trust import HEAD_FILE, SignedHead
 
@@ -30,11 +31,20 @@ def detect_index(
 
     It is an index if a public key `npub` is given, if it is a configured mirror, or if it has a
     geopkg-index.json. Finding that out may take an HTTP request, except for an obvious git URL.
+    For a git host's page of the index's folder, the result is the address of the raw files.
     """
-    if npub is not None:
-        return require_index_location(text)
-    location = parse_index_location(text)
+    location = parse_index_location(text) if npub is None else require_index_location(text)
     if location is None or indexes.index_list.find_mirror(strip_credentials(location)):
+        return location
+    if raw := derive_raw_location(text):
+        is_known = npub is not None or indexes.index_list.find_mirror(strip_credentials(raw))
+        with nullcontext() if is_known else access.credentials.tentative_logins():
+            if is_surely_git(location):
+                return raw if is_known or _serves_head(indexes, raw) else None
+            # On an unknown host, the address may only look like a page.
+            if not _serves_head(indexes, location) and _serves_head(indexes, raw):
+                return raw
+    if npub is not None:
         return location
     if not is_http_url(location):
         if not os.path.lexists(location):
@@ -92,9 +102,14 @@ def verify_new_index(
     head.check_key(npub, redact(location))
     index = indexes.open(npub, extra_mirror=location)
     head.check_consistent(index.head.edition, redact(location))
-    index.catalogue.shards()  # cache both roots now, so that the next command need not wait
-    index.summaries.shards()
+    index, _ = indexes.consult(npub, _cache_roots, extra_mirror=location)
     return npub, index.head
+
+
+def _cache_roots(index: IndexReader) -> None:
+    """Fetch the root of both package lists now, so that the next command need not wait."""
+    index.catalogue.shards()
+    index.summaries.shards()
 
 
 def _has_head_file(folder: str) -> bool:
@@ -105,6 +120,17 @@ def is_surely_git(url: str) -> bool:
     """Whether an address is so plainly that of a repository that no index is looked for there."""
     host = Endpoint.parse(url).host
     return url.endswith(".git") or (host in KNOWN_HOSTS and host != RAW_FILES_HOST)
+
+
+def _serves_head(indexes: IndexClient, url: str) -> bool:
+    """Whether the URL serves a signed geopkg-index.json. Raises GeopkgError for a damaged one."""
+    try:
+        indexes.fetch_head(indexes.open_mirror(url))
+    except GeopkgError as failure:
+        if is_unusable_index(failure):
+            raise
+        return False
+    return True
 
 
 def _has_index_head(indexes: IndexClient, access: NetworkAccess, url: str, text: str) -> bool:

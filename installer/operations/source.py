@@ -23,6 +23,7 @@ from geopkg.registry.view import StoreView
 from ..git.probe import find_proof_of_absence
 from ..index.client import remember_head
 from ..index.detect import detect_index, find_possible_index, is_surely_git, verify_new_index
+from ..index.git_hosting import derive_raw_location
 from ..index.mirrors import parse_index_location
 from ..index.trust import SignedHead
 from ..inventory.descriptions import with_store_details
@@ -39,6 +40,7 @@ from ..reporting.errors import ExitCode, GeopkgError, make_error, usage_error
 from ..reporting.redaction import default_source_name, redact, strip_credentials
 from ..reporting.results import Result
 from ..requirements.parse import check_is_whole_source, parse_address_without_options
+from ..search.repositories import warn_of_local_indexes
 from ..settings import Settings
 from .fetching import open_session
 
@@ -65,6 +67,7 @@ def add_source(url: str, name: str | None, npub: str | None, settings: Settings)
             result = _warn_of_secret(result, repository.location, is_git=not may_be_index)
             if is_surely_git(str(repository)) and not settings.offline:
                 result = _warn_if_absent(result, repository, session.access)
+            indexes.warnings += warn_of_local_indexes(session, str(repository))
         else:
             npub, head = verify_new_index(indexes, location, npub)
             result = _add_index(strip_credentials(location), name, npub, head, settings)
@@ -238,7 +241,8 @@ def _matches(source: PackageSource, name: str) -> bool:
         return True
     if source.type == INDEX_SOURCE_TYPE:
         with suppress(GeopkgError):
-            return _has_url(source, parse_index_location(name) or name)
+            locations = (parse_index_location(name), derive_raw_location(name))
+            return any(_has_url(source, each) for each in locations if each)
     return False
 
 

@@ -262,7 +262,8 @@ class RelayAndGitQuerier:
             hint = Hint.of("to query this source, run without ", Flag("--offline"))
             raise fetch_error("not-cached", "geopkg is offline", hint)
         if source.type == GIT_SOURCE_TYPE:
-            return QueryResult(source, list_offers(self.session, source.url))
+            offers, warnings = list_offers(self.session, source.url)
+            return QueryResult(source, offers, warnings=attach_package(source.name, warnings))
         if source.type == RELAY_SOURCE_TYPE:
             kind = get_announcement_kind(source)
             return self._run_on_relay(source, partial(self._query_relay, source, kind))
