@@ -171,7 +171,7 @@ def mirror(origin: str, path: Path, npub: str | None, settings: Settings) -> Res
     size = sum(file.blob.size for file in replicator.fetched_files)
     counts = {"files_fetched": len(replicator.fetched_files), "bytes_fetched": size}
     exit_code = ExitCode.INVALID if has_errors(findings) else ExitCode.OK
-    return replace(describe_index(folder, index.head, findings, **counts), exit_code=exit_code)
+    return replace(describe_index(folder, replicator.head, findings, **counts), exit_code=exit_code)
 
 
 def _read_upstream(entry: PackageEntry) -> Resolved | None:

@@ -17,6 +17,7 @@ from ..reporting.errors import ExitCode, GeopkgError
 from ..reporting.results import Result
 from ..resolve.installed import expect_original, fetch_original
 from ..resolve.sharing import share_sources
+from ..resolve.withdrawals import UsedVersion, warn_of_withdrawals
 from ..settings import Settings
 from .fetching import open_session
 
@@ -64,9 +65,17 @@ def repair(names: Sequence[str], settings: Settings) -> Result:
         with share_sources(session, map(expect_original, broken)):
             fetched = session.map(partial(fetch_original, session), broken)
         originals = dict(zip((each.record.key for each in broken), fetched, strict=True))
+        hint = "this version stays installed until you update or remove it"
+        used = [
+            UsedVersion(each.origin.source, each.content_hash, hint)
+            for each in fetched
+            if not isinstance(each, GeopkgError)
+        ]
+        withdrawals = warn_of_withdrawals(session, used)
 
         def make_plan(view: StoreView) -> Plan:
             return RepairPlanner(view, names).plan(originals)
 
         result = apply_plan(store, make_plan, settings)
-    return session.add_warnings(replace(result, diagnostics=(*result.diagnostics, *warnings)))
+    diagnostics = (*result.diagnostics, *withdrawals, *warnings)
+    return session.add_warnings(replace(result, diagnostics=diagnostics))
