@@ -1,20 +1,23 @@
 """Finds where to fetch a package that is asked for only by its id or name."""
 
+import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 
-from geopkg.registry.hints import Flag, Hint
+from geopkg.registry.hints import Hint
 
 from ..formats.table import format_mismatch_error
+from ..index.choice import select_version
 from ..models.candidate import Candidate, require_signature
-from ..models.source_id import index_address
+from ..models.source_id import index_address, parse_source
 from ..nostr.keys import validate_npub
 from ..reporting.diagnostics import Diagnostic, command_line, error, listed, quoted, suggest
 from ..reporting.errors import (
     ExitCode,
     GeopkgError,
+    append_hint,
     attribute_errors_to,
     collect_diagnostics,
     fetch_error,
@@ -25,7 +28,14 @@ from ..requirements.requirement import Requirement, parse_path
 from ..resolve.pipeline import fetch_one
 from ..resolve.session import Session
 from .offers import Offer
-from .query import ADD_A_SOURCE_HINT, adopt_indexes, is_package_id, query_names, select_best_offers
+from .query import (
+    ADD_A_SOURCE_HINT,
+    QueryResult,
+    adopt_indexes,
+    is_package_id,
+    query_names,
+    select_best_offers,
+)
 
 _MAX_SUGGESTED_COMMANDS = 5
 
@@ -60,9 +70,15 @@ def fetch_by_name(
         if not matching:
             missing = _not_offered_error(name, author, offers, has_sources=bool(results))
             raise GeopkgError(ExitCode.FETCH, [*warnings, missing])
-        offer = _choose_offer(group[0], matching, is_preview=is_preview)
+        offer = _choose_offer(session, group[0], matching, is_preview=is_preview)
         with attribute_errors_to(offer.id):
-            candidates = [_fetch_offer(session, each, offer) for each in group]
+            try:
+                candidates = [_fetch_offer(session, each, offer) for each in group]
+            except GeopkgError as failure:
+                others = _list_same_in_other_indexes(offer, results)
+                raise _suggest_other_index(
+                    session, failure, others, group[0].ref, is_preview=is_preview
+                ) from None
             # An unsigned package in a git source has no key, and needs no signature. An index lists
             # each version's signer, and versions from before the first signature have none.
             if offer.npub and (author is not None or not offer.is_in_index):
@@ -103,13 +119,36 @@ def find_in_indexes(session: Session, requirement: Requirement) -> Requirement:
         addresses = find_addresses(indexes.index_list.npubs)
     if len(addresses) > 1:
         message = f"{len(addresses)} indexes list {package_id}"
-        hint = f"set the entry's source to one of these: {listed(addresses)}"
+        hint = _suggest_entry(session, addresses, requirement.ref)
         raise make_error(ExitCode.USAGE, "several-authors", message, hint)
     if not addresses:
         message = f"there is no file or folder {package_id}, and no index lists that id"
         hint = 'check the path; for an id, give the entry an "index", or use `geopkg source add`'
         raise fetch_error("source-not-found", message, hint)
     return requirement.with_source(addresses[0])
+
+
+def _suggest_entry(session: Session, addresses: list[str], ref: str | None) -> str:
+    """Return the advice for an entry of geopkg.toml whose id is in several indexes."""
+    index_list = session.get_index_client().index_list
+    choices = []
+    for address in [each for each in addresses if _has_version(session, each, ref)] or addresses:
+        npub, _ = parse_source(address).index_key_and_id
+        name = index_list.mirrors_of(npub)[0].name
+        choices.append(f"source = {json.dumps(address)} (for {name})")
+    # The ref may be part of the source that is replaced, as in `ID@^1`.
+    with_ref = f", with ref = {json.dumps(ref)}" if ref else ""
+    return f"in the package's entry in geopkg.toml, set {' or '.join(choices)}{with_ref}"
+
+
+def _has_version(session: Session, address: str, ref: str | None) -> bool:
+    """Whether the package at an index's address can be installed at `ref`."""
+    npub, package_id = parse_source(address).index_key_and_id
+    try:
+        entry = session.get_index_client().open(npub).catalogue.find(package_id)
+        return entry is not None and select_version(entry, ref).is_offered
+    except GeopkgError:
+        return False
 
 
 def _filter_by_name(offers: list[Offer], name: str) -> list[Offer]:
@@ -123,7 +162,9 @@ def _filter_by_name(offers: list[Offer], name: str) -> list[Offer]:
     return [offer for offer in offers if offer.matches_name(name)]
 
 
-def _choose_offer(requirement: Requirement, offers: list[Offer], *, is_preview: bool) -> Offer:
+def _choose_offer(
+    session: Session, requirement: Requirement, offers: list[Offer], *, is_preview: bool
+) -> Offer:
     """Return the single package found for a name, or raise GeopkgError if the name is ambiguous.
 
     It is ambiguous if `offers` has several ids or publishers. If the requirement asks for a package
@@ -146,33 +187,72 @@ def _choose_offer(requirement: Requirement, offers: list[Offer], *, is_preview: 
             f"{each.npub or 'unsigned'} ({each.version}, {each.repository})" for each in offers
         ]
         message = f"{len(offers)} authors publish {ids[0]}: {'; '.join(claims[:50])}"
-        hint = _suggest_how_to_choose(offers, requirement.ref, is_preview=is_preview)
+        hint = _suggest_how_to_choose(session, offers, requirement.ref, is_preview=is_preview)
         with attribute_errors_to(ids[0]):
             raise make_error(ExitCode.USAGE, "several-authors", message, hint)
     return offers[0]
 
 
-def _suggest_how_to_choose(offers: list[Offer], ref: str | None, *, is_preview: bool) -> Hint:
-    """Return the advice for an id that several authors publish.
+def _suggest_how_to_choose(
+    session: Session, offers: list[Offer], ref: str | None, *, is_preview: bool
+) -> Hint:
+    """Return the advice for an id that several authors publish: a command for each of them.
 
-    A key selects a signed package. An unsigned one can be selected only by its address.
+    A key selects a signed package. An unsigned one can be selected only by its address. An index
+    that lacks the version is left out, and the source of an installed package comes first.
     """
-    unsigned = [offer for offer in offers if not offer.npub]
-    by_author = ("choose an author with ", Flag("--author", "NPUB"))
-    if not unsigned:
-        return Hint.of(*by_author, ", or install from the repository's URL")
 
+    def is_installed(offer: Offer) -> bool:
+        receipts = session.store.find_receipts(Requirement(parse_source(offer.repository)))
+        return any(receipt.package.id == offer.id for receipt in receipts)
+
+    usable = [
+        offer
+        for offer in offers
+        if not offer.is_in_index or _has_version(session, offer.repository, ref)
+    ]
     commands = []
-    for offer in unsigned[:_MAX_SUGGESTED_COMMANDS]:
-        words = ["info", "--remote"] if is_preview else ["install"]
-        words.append(offer.repository)
-        words += ["--path", offer.path] if offer.path else []
-        words += ["--ref", ref] if ref else []
-        commands.append(command_line(*words))
-    by_address = f"to choose an unsigned package, give its address, as in {' or '.join(commands)}"
-    if len(unsigned) == len(offers):
-        return Hint.of(by_address)
-    return Hint.of(*by_author).then(by_address)
+    for offer in sorted(usable or offers, key=is_installed, reverse=True)[:_MAX_SUGGESTED_COMMANDS]:
+        if offer.npub:
+            words = [offer.id, "--author", offer.npub]
+        else:
+            words = [offer.repository, *(["--path", offer.path] if offer.path else [])]
+        commands.append(_format_command(words, ref, is_preview=is_preview))
+    return Hint.of(f"choose the one that you trust, with {' or '.join(commands)}")
+
+
+def _list_same_in_other_indexes(offer: Offer, results: list[QueryResult]) -> list[Offer]:
+    """Return the listings, by the same author in other indexes, that `offer` was preferred to."""
+    return [
+        other
+        for result in results
+        for other in result.offers
+        if (other.id, other.publisher) == (offer.id, offer.publisher)
+        and other.is_in_index
+        and other.repository != offer.repository
+    ]
+
+
+def _suggest_other_index(
+    session: Session,
+    failure: GeopkgError,
+    others: list[Offer],
+    ref: str | None,
+    *,
+    is_preview: bool,
+) -> GeopkgError:
+    """Return the error, with a command added if it is about a version that one of `others` has."""
+    if failure.diagnostics[-1].code == "ref-not-found":
+        for other in others:
+            if _has_version(session, other.repository, ref):
+                command = _format_command([other.repository], ref, is_preview=is_preview)
+                return append_hint(failure, f"to get it from another index, run {command}")
+    return failure
+
+
+def _format_command(words: list[str], ref: str | None, *, is_preview: bool) -> str:
+    command = ["info", "--remote"] if is_preview else ["install"]
+    return command_line(*command, *words, *(["--ref", ref] if ref else []))
 
 
 def _fetch_offer(session: Session, requirement: Requirement, offer: Offer) -> Candidate:

@@ -155,7 +155,7 @@ def test_a_signed_package_is_still_chosen_by_its_author(geopkg, repo):
     geopkg.ok("source", "add", repo.url)
     result = geopkg("info", "--remote", "notes")
     assert "--author" in result.diagnostic("several-authors")["hint"]
-    [command] = commands_in(result, "several-authors")
-    assert geopkg.ok(*command).package["version"] == "1.0.0"
+    commands = commands_in(result, "several-authors")
+    assert {geopkg.ok(*each).package["version"] for each in commands} == {"1.0.0", "2.0.0"}
     chosen = geopkg.ok("info", "--remote", "notes", "--author", AUTHOR.public.npub)
     assert chosen.package["version"] == "2.0.0"
