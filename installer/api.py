@@ -63,6 +63,7 @@ def install(
     ref: str | None = None,
     path: str | Path | Iterable[str] | None = None,
     all: bool = False,
+    no_deps: bool = False,
     author: str | None = None,
     format: str | None = None,
     into: str | Path | None = None,
@@ -88,6 +89,9 @@ def install(
     reported in the result and the others are installed. A package that asks for permissions needs
     them named in `allow`, or needs `yes`. `path` may be a list, to install several packages from
     each source.
+
+    Dependencies in the same index or repository are installed too, unless `no_deps` is set. They
+    follow the requested package in the result.
     """
     policy = InstallPolicy(
         require_signature=require_signature,
@@ -100,7 +104,9 @@ def install(
         into=absolute_path(into) if into else None,
         app_json=absolute_path(app_json) if app_json else None,
     )
-    selection = Selection(ref, _as_paths(path), sha256, format, all, author, platform)
+    selection = Selection(
+        ref, _as_paths(path), sha256, format, all, author, platform, no_deps=no_deps
+    )
     settings = _fetch_settings(offline, timeout, max_size, geogram_version)
     settings = settings._replace(root=root, profile=profile, dry_run=dry_run)
     return install_operation.install(

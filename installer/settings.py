@@ -135,6 +135,8 @@ class Selection(NamedTuple):
     platform: str | None = None
     is_for_every_platform: bool = False
     """Ignore `platform` and GEOPKG_PLATFORM. An index takes packages for every platform."""
+    no_deps: bool = False
+    """Take only the requested packages, and not their dependencies."""
 
     @property
     def target_platform(self) -> str | None:

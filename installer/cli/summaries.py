@@ -68,8 +68,8 @@ def show_changes(result: Result) -> None:
 def show_held_back(result: Result) -> None:
     """Print the packages that were kept from updating, each with the command that would allow it.
 
-    These are the ones frozen by `geopkg hold`, and those whose ref, such as `^1.2`, excludes a
-    newer release. A refused downgrade is left out, because it has a warning of its own.
+    These are the ones frozen by `geopkg hold`, and those for which a range, such as `^1.2`,
+    excludes a newer release. A refused downgrade is left out, because it has a warning of its own.
     """
     for entry in result.details["held_back"]:
         name, available = entry["folder_name"], entry["available_version"]
@@ -77,6 +77,10 @@ def show_held_back(result: Result) -> None:
             state = f"{name} is pinned to {entry['ref']}, which excludes version {available}"
             command = package_command("update", name, "--ref", entry["available_tag"])
             step = f"run {command} to install that version"
+        elif entry["reason"] == "dependency":
+            state = f"{name} {available} is outside the range that another package needs"
+            command = package_command("update", name, "--no-deps")
+            step = f"run {command} to install that version anyway"
         elif entry["reason"] == "hold":
             state = f"{name} is held at {entry['version']}"
             state += f", but {available} is available" if available else ""
@@ -112,8 +116,10 @@ def consent_fields(package: PackageResult, names: SourceNames, changes: Fields) 
     details = package.details
     description = shorten(details["description"], _DESCRIPTION_COLUMNS)
     size = "" if package.size is None else format_size(package.size)
+    needed_by = shorten(", ".join(details.get("required_by", ())), _LINE_COLUMNS)
     if "previous_version" in details:
         return [
+            ("Needed by", needed_by),
             ("Description", description),
             ("Source", format_source(details, names)),
             ("Tag", git_tag(details)),
@@ -129,6 +135,7 @@ def consent_fields(package: PackageResult, names: SourceNames, changes: Fields) 
     repository = details["repository"] if details["repository"] != details["source"] else ""
     return [
         ("Id", package.id),
+        ("Needed by", needed_by),
         ("Description", description),
         ("Author", shorten(details["author"], _LINE_COLUMNS) or "not specified"),
         ("Source", format_source(details, names)),
@@ -311,7 +318,9 @@ def _change_fields(package: PackageResult, is_dry_run: bool) -> Fields:
         fields.append(("follows", details["ref"] or "the newest release"))
     fields += file_change_fields(details, with_names=is_dry_run)
     fields += [("moved from", details.get("moved_from")), ("to", details.get("moved_to"))]
-    if is_new and not is_dry_run:
+    if is_new and not is_dry_run and "required_by" in details:
+        fields.append(("needed by", ", ".join(details["required_by"])))
+    elif is_new and not is_dry_run:
         fields.append(("next", FORMATS[package.format].next_step))
     if package.action == "rolled-back" and not details["held"]:
         hold = package_command("hold", package.folder_name)

@@ -12,6 +12,7 @@ from geopkg.registry.view import StoreView
 from ..inventory.descriptions import describe_record
 from ..inventory.lookup import select_installed
 from ..planning.apply import apply_plan
+from ..planning.dependencies import disabled_dependency_warnings
 from ..planning.next_receipt import is_change_needed
 from ..planning.plan import Plan
 from ..reporting.diagnostics import listed, quoted, suggest
@@ -31,7 +32,8 @@ def set_enabled(
 
     def make_plan(view: StoreView) -> Plan:
         plan = Plan()
-        for installed in select_installed(view, names):
+        selected = select_installed(view, names)
+        for installed in selected:
             if apps is not None:
                 change = _change_for_apps(view, installed, enabled, apps)
             else:
@@ -45,6 +47,9 @@ def set_enabled(
                 action = "enabled" if enabled else "disabled"
             result = describe_record(change.record, action, disabled_in=list(change.disabled_in))
             plan.packages.append(result)
+        if apps is None:
+            records = [installed.record for installed in selected]
+            plan.diagnostics += disabled_dependency_warnings(view, records, enabled)
         return plan
 
     return apply_plan(settings.open_store_for_writing(), make_plan, settings)

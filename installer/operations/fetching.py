@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from ..inventory.store_reader import StoreReader
 from ..models.candidate import Candidate
@@ -14,6 +15,9 @@ from ..resolve.pipeline import fetch_all, fetch_one, fetch_with_dependencies
 from ..resolve.session import Session
 from ..settings import Selection, Settings
 from ..sources.directory import FolderFilter
+
+if TYPE_CHECKING:
+    from ..planning.solver import Answer, DependencySolver, Request, Solution
 
 
 @contextmanager
@@ -58,7 +62,7 @@ def fetch_requirements(
     if selection.every_package:
         outcomes += chain(*results_or_raise(session.map(partial(fetch_all, session), addressed)))
     else:
-        outcomes += _fetch_or_ask(session, addressed)
+        outcomes += _fetch_or_ask(session, addressed, selection.no_deps)
 
     if named:
         # One connection for an index's signed top file, and one to prefetch part of its list.
@@ -69,13 +73,30 @@ def fetch_requirements(
     return outcomes
 
 
-def _fetch_or_ask(session: Session, requirements: list[Requirement]) -> list[Candidate]:
+def fetch_dependencies(session: Session, solver: "DependencySolver") -> "Solution":
+    """Fetch the dependencies that `solver` asks for, a level at a time, and return its choice."""
+
+    def fetch(request: "Request") -> "Answer":
+        from ..resolve.dependencies import fetch_dependency  # loads the code that reads indexes
+
+        format, name, _ = request.target
+        place = Requirement.from_record(request.source, request.ref, None, request.sha256, format)
+        return fetch_dependency(session, place, name, request.accepts)
+
+    while requests := solver.list_requests():
+        solver.add_answers(dict(zip(requests, session.map(fetch, requests), strict=True)))
+    return solver.finish()
+
+
+def _fetch_or_ask(
+    session: Session, requirements: list[Requirement], no_deps: bool
+) -> list[Candidate]:
     """Fetch each requested package, with any dependencies that are in the same source.
 
     If a source has several packages, a user at a terminal is asked to choose one. Without a choice,
     that is an error.
     """
-    outcomes = session.map(partial(fetch_with_dependencies, session), requirements)
+    outcomes = session.map(partial(fetch_with_dependencies, session, no_deps=no_deps), requirements)
     for position, (requirement, outcome) in enumerate(zip(requirements, outcomes, strict=True)):
         if not isinstance(outcome, SeveralPackagesError):
             continue

@@ -6,9 +6,10 @@ Removing a package that another one needs is an error.
 
 import os
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.layout import is_plain_name
 from geopkg.registry.package import Dependency, Package
 from geopkg.registry.receipts import Receipt
@@ -17,8 +18,9 @@ from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
 from ..models.versions import VersionRange, coerce_to_release
-from ..reporting.diagnostics import Diagnostic, attach_package, quoted, warning
+from ..reporting.diagnostics import Diagnostic, attach_package, package_command, quoted, warning
 from ..reporting.errors import ExitCode, make_error
+from .collisions import Destination
 
 
 class LocatedPackage(NamedTuple):
@@ -52,41 +54,59 @@ class ProviderIndex:
         providers = self._by_name.get((dependent.package.format, dependency.name), [])
         return [provider for provider in providers if provider.into == dependent.into] or providers
 
+    def find_usable(
+        self, dependent: LocatedPackage, dependency: Dependency
+    ) -> list[LocatedPackage]:
+        """Like `find_providers`, but a package in one `--into` folder cannot use one in another."""
+        return [
+            provider
+            for provider in self.find_providers(dependent, dependency)
+            if not dependent.into or provider.into in ("", dependent.into)
+        ]
+
     def unmet_dependency_warnings(
-        self, dependent: LocatedPackage, where: str
+        self,
+        dependent: LocatedPackage,
+        where: str,
+        reasons: Mapping[Destination, str] | None = None,
     ) -> Iterator[Diagnostic]:
         """Warn about each dependency of `dependent` that is missing, or only at the wrong version.
 
         A missing one is not reported if it is optional, comes with the host application, or has a
         folder beside `dependent` in its `--into` folder. `where` describes the packages that were
-        searched, such as "installed", for the message "no package {where} provides it".
+        searched, such as "installed", for the message "no package {where} provides it". `reasons`
+        say why a dependency could not be fetched.
         """
         package, into = dependent
         for dependency in package.requires:
-            # A package in one `into` folder cannot use a provider in another.
-            providers = [
-                provider.package
-                for provider in self.find_providers(dependent, dependency)
-                if not into or provider.into in ("", into)
-            ]
+            providers = [each.package for each in self.find_usable(dependent, dependency)]
+            reason = (reasons or {}).get(Destination(package.format, dependency.name, into))
+            remark = f" ({reason})" if reason else ""
             subject = f"{package.id} needs {quoted(dependency.name)}"
             if providers:
-                if not any(_satisfies(provider, dependency) for provider in providers):
+                if not any(satisfies(each.version, dependency.range) for each in providers):
                     version = providers[0].version
                     message = (
                         f"{subject} at {dependency.range}, but the version {where} is {version}"
                     )
-                    yield warning("dependency-unmet", message, "install a version in that range")
-            elif not (dependency.optional or dependency.from_host or _exists_in(into, dependency)):
+                    yield warning(
+                        "dependency-unmet", message + remark, "install a version in that range"
+                    )
+            elif not (
+                dependency.optional or dependency.from_host or exists_in(into, dependency.name)
+            ):
                 message = f"{subject}, but no package {where} provides it"
                 hint = "install the dependency too, unless map.apps already provides it"
-                yield warning("dependency-unmet", message, hint)
+                yield warning("dependency-unmet", message + remark, hint)
 
 
-def dependency_warnings(view: StoreView, incoming: Sequence[Receipt]) -> list[Diagnostic]:
+def dependency_warnings(
+    view: StoreView, incoming: Sequence[Receipt], reasons: Mapping[Destination, str] | None = None
+) -> list[Diagnostic]:
     """Warn about the dependencies that will be unmet once the `incoming` packages are installed.
 
-    This checks those packages, and the installed ones that depend on them.
+    This checks those packages, and the installed ones that depend on them. `reasons` say why a
+    dependency could not be fetched.
     """
     formats = {receipt.package.format for receipt in incoming if receipt.package.provides}
     packages_after = {
@@ -102,7 +122,7 @@ def dependency_warnings(view: StoreView, incoming: Sequence[Receipt]) -> list[Di
         required_names = {dependency.name for dependency in located.package.requires}
         if key in incoming_keys or required_names & incoming_names:
             where = f"installed in {located.into}" if located.into else "installed"
-            unmet = providers.unmet_dependency_warnings(located, where)
+            unmet = providers.unmet_dependency_warnings(located, where, reasons)
             warnings += attach_package(located.package.id, unmet)
     return warnings
 
@@ -148,37 +168,85 @@ def check_no_dependents(
                 raise make_error(ExitCode.CONFLICT, "still-needed", message, hint)
 
 
-def _read_bundle_receipts(view: StoreView, formats: Iterable[str]) -> list[Receipt]:
+def disabled_dependency_warnings(
+    view: StoreView, switched: Collection[Record], enabled: bool
+) -> list[Diagnostic]:
+    """Warn if switching these packages on or off leaves an enabled one with a disabled dependency.
+
+    Optional dependencies do not count, and nor does one that an enabled package provides too.
+    """
+    formats = {record.format for record in switched if record.get_string("kind") == "bundle"}
+    bundles = read_bundles(view, formats)
+    records = {Destination.of(each.record, each.record.into): each.record for each in bundles}
+    packages = [
+        LocatedPackage(each.receipt.package, each.record.into) for each in bundles if each.receipt
+    ]
+    index = ProviderIndex(packages)
+
+    def is_enabled(record: Record) -> bool:
+        return enabled if record in switched else record.enabled
+
+    warnings = []
+    for located in packages:
+        dependent = records[Destination.of(*located)]
+        for dependency in located.package.requires:
+            if dependency.optional or not is_enabled(dependent):
+                continue
+            usable = index.find_usable(located, dependency)
+            providers = [records[Destination.of(*each)] for each in usable]
+            is_affected = any(record in switched for record in (dependent, *providers))
+            if providers and is_affected and not any(map(is_enabled, providers)):
+                warnings.append(_disabled_warning(view, dependent, providers[0], enabled))
+    return warnings
+
+
+def _disabled_warning(
+    view: StoreView, dependent: Record, provider: Record, is_enabling: bool
+) -> Diagnostic:
+    message = f"{dependent.id} is enabled and needs {provider.id}, which is disabled"
+    enable = package_command("enable", _choose_name(view, provider))
+    disable = package_command("disable", _choose_name(view, dependent))
+    hint = f"run {enable}" if is_enabling else f"run {disable} too, or undo this with {enable}"
+    return attach_package(dependent.id, [warning("dependency-disabled", message, hint)])[0]
+
+
+def _choose_name(view: StoreView, record: Record) -> str:
+    """Return what to type for an installed package: its folder name or, if that is shared, path."""
+    namesakes = [each for each in view.records() if each.folder_name == record.folder_name]
+    return record.folder_name if len(namesakes) == 1 else str(view.package_folder(record))
+
+
+def read_bundles(view: StoreView, formats: Iterable[str]) -> list[InstalledPackage]:
+    """Return the installed packages of these formats that can have dependencies, or be one."""
     # Only bundles have dependencies, and reading a thousand other receipts would be slow.
-    bundles = [
+    return [
         view.installed(record)
         for format in formats
         for record in view.registry(format)
         if record.get_string("kind") == "bundle"
     ]
-    return [bundle.receipt for bundle in bundles if bundle.receipt]
 
 
-def _satisfies(provider: Package, dependency: Dependency) -> bool:
-    """Return whether the provider's version is in the dependency's range.
+def _read_bundle_receipts(view: StoreView, formats: Iterable[str]) -> list[Receipt]:
+    return [bundle.receipt for bundle in read_bundles(view, formats) if bundle.receipt]
+
+
+def satisfies(number: str, wanted: str) -> bool:
+    """Return whether a version number is in the range that a dependency wants.
 
     If either cannot be parsed, the answer is true.
     """
     # A snapshot counts as its release, both in the range and in the provider's version.
-    version_range = VersionRange.parse(dependency.range.replace("-SNAPSHOT", ""))
-    version = coerce_to_release(provider.version)
-    if version_range is None or version is None or dependency.range == provider.version:
+    version_range = VersionRange.parse(wanted.replace("-SNAPSHOT", ""))
+    version = coerce_to_release(number)
+    if version_range is None or version is None or wanted == number:
         return True
     return version in version_range
 
 
-def _exists_in(into: str, dependency: Dependency) -> bool:
-    """Return whether the folder `into` has a subfolder named after the dependency.
+def exists_in(into: str, name: str) -> bool:
+    """Return whether the folder `into` has a subfolder named after a dependency.
 
     This finds a dependency that was put there without geopkg.
     """
-    return (
-        bool(into)
-        and is_plain_name(dependency.name)
-        and os.path.isdir(paths.long_path(into) / dependency.name)
-    )
+    return bool(into) and is_plain_name(name) and os.path.isdir(paths.long_path(into) / name)

@@ -3,7 +3,7 @@
 `install`, `update` and `sync` all use it.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -19,7 +19,7 @@ from ..formats.table import FORMATS, get_format
 from ..inventory.descriptions import describe_record, manifest_details
 from ..models.candidate import Candidate, require_signature
 from ..reporting.diagnostics import Diagnostic, attach_package, listed, warning
-from ..reporting.errors import ExitCode, GeopkgError, attribute_errors_to, usage_error
+from ..reporting.errors import ExitCode, GeopkgError, append_hint, attribute_errors_to, usage_error
 from ..reporting.results import PackageResult
 from ..settings import InstallPolicy
 from .collisions import CollisionChecker, Destination, source_change_warnings
@@ -38,6 +38,7 @@ from .next_receipt import (
     permissions_needing_consent,
 )
 from .plan import Plan, Question
+from .solver import Solution
 from .user_files import plan_user_files, set_aside_warnings, user_file_details
 from .version_changes import check_version_change, describe_differences
 
@@ -46,6 +47,7 @@ _MAX_LABEL_LENGTH = 64
 
 def plan_install(
     outcomes: Sequence[Candidate | GeopkgError],
+    solution: Solution,
     policy: InstallPolicy,
     can_ask: bool,
     view: StoreView,
@@ -54,13 +56,18 @@ def plan_install(
 
     Raises GeopkgError if any of them is refused, as for a conflict or a bad signature. The errors
     among `outcomes` stand for packages that could not be fetched or validated. They are reported as
-    the plan's failures, and do not stop the others.
+    the plan's failures, and do not stop the others. `solution` has the dependencies to install too.
     """
     candidates = [outcome for outcome in outcomes if isinstance(outcome, Candidate)]
     planner = Planner(view, can_ask)
     for candidate in candidates:
         if not planner.collisions.is_duplicate(candidate):
             planner.add_package(candidate, policy)
+    planner.plan.raise_failures()
+
+    for target in solution.dependencies:
+        planner.add_dependency(solution, target, policy)
+    planner.plan.failures = [add_no_deps_hint(each) for each in planner.plan.failures]
     planner.plan.raise_failures()
 
     if policy.app_json is not None:
@@ -71,7 +78,12 @@ def plan_install(
         plan_app_json_edit(planner.plan, policy.app_json, packages)
 
     planner.plan.failures += [outcome for outcome in outcomes if isinstance(outcome, GeopkgError)]
-    return planner.finish()
+    return planner.finish(solution.reasons)
+
+
+def add_no_deps_hint(failure: GeopkgError) -> GeopkgError:
+    """Return the error about a dependency, with the advice on how to do without it."""
+    return append_hint(failure, "to go ahead without dependencies, pass ", Flag("--no-deps"))
 
 
 class Planner:
@@ -95,11 +107,14 @@ class Planner:
         self._incoming: list[Receipt] = []
         """What will be stored about each package whose files the plan writes."""
 
-    def add_package(self, candidate: Candidate, policy: InstallPolicy) -> None:
+    def add_package(
+        self, candidate: Candidate, policy: InstallPolicy, required_by: Sequence[str] = ()
+    ) -> None:
         """Check a fetched package, and add its installation or update to the plan.
 
         If it is refused, as for a conflict, a downgrade or a bad signature, the error is added to
-        the plan's `failures` instead of being raised.
+        the plan's `failures` instead of being raised. For a dependency, `required_by` has the ids
+        of the packages that need it.
         """
         package = candidate.package
         with self.plan.collect_failure(), attribute_errors_to(package.id):
@@ -124,19 +139,29 @@ class Planner:
             install = InstallPackage(receipt, candidate.files, replaces=old, adopts=kept)
             action, change = self._choose_change(install, folder, policy.carry_extras)
             result = self._describe(candidate, install, action, change, bool(new_permissions))
+            if required_by:
+                result = replace(result, details={**result.details, "required_by": [*required_by]})
             self.plan.packages.append(result)
             if question is not None:
                 self.plan.questions.append(replace(question, subject=result))
             if change is not None:
                 self._add_change(candidate, old, change)
 
-    def finish(self) -> Plan:
+    def add_dependency(
+        self, solution: Solution, target: Destination, policy: InstallPolicy
+    ) -> None:
+        """Like `add_package`, for one of the solution's dependencies."""
+        # The user did not name this package, so `--force` must not move or replace another copy.
+        policy = policy._replace(into=Path(target.into) if target.into else None, force=False)
+        self.add_package(solution.dependencies[target], policy, solution.list_dependents(target))
+
+    def finish(self, reasons: Mapping[Destination, str] | None = None) -> Plan:
         """Add the warnings about all the packages together, such as unmet dependencies.
 
-        Returns the finished plan.
+        `reasons` say why a dependency could not be fetched. Returns the finished plan.
         """
         self.plan.diagnostics += _unsigned_warnings(self._incoming)
-        self.plan.diagnostics += dependency_warnings(self._view, self._incoming)
+        self.plan.diagnostics += dependency_warnings(self._view, self._incoming, reasons)
         self.plan.diagnostics += _platform_warnings(self._view, self._incoming)
         self.plan.diagnostics += _missing_profile_warnings(self._view, self._incoming)
         return self.plan
@@ -172,7 +197,7 @@ class Planner:
 
         name, version = _shorten_label(package.name), _shorten_label(package.version)
         if old is None:
-            return Question(f"Install {name} {version}?")
+            return Question(f"Install {name} {version}?", package.id)
         if new_permissions:
             names = listed(_shorten_label(permission.name) for permission in new_permissions)
             return Question(f"Update {name} to {version}, and allow {names}?", package.id)

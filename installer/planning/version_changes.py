@@ -21,11 +21,12 @@ from ..reporting.diagnostics import Diagnostic, attach_package, package_command,
 from ..reporting.errors import ExitCode, GeopkgError, make_error
 from ..settings import InstallPolicy
 
-HeldBackReason = Literal["pin", "hold", "downgrade"]
+HeldBackReason = Literal["pin", "hold", "downgrade", "dependency"]
 """Why `update` does not take an available version.
 
 "pin": the ref that the package was installed with excludes it. "hold": `geopkg hold` has frozen the
-package. "downgrade": it is lower than the installed version.
+package. "downgrade": it is lower than the installed version. "dependency": it is outside the range
+that another package needs.
 """
 
 

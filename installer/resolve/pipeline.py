@@ -53,16 +53,19 @@ def fetch_one(
         return _prepare_only_match(session, source, matches, locked_hash)
 
 
-def fetch_with_dependencies(session: Session, requirement: Requirement) -> list[Candidate]:
+def fetch_with_dependencies(
+    session: Session, requirement: Requirement, *, no_deps: bool = False
+) -> list[Candidate]:
     """Download and validate the requested package, or a source's main one with its dependencies.
 
     If several packages match, the main one is the one that no other requires. Only dependencies in
-    the same source are fetched. Raises SeveralPackagesError if there is no clear main package.
+    the same source are fetched, and none with `no_deps`. Raises SeveralPackagesError if there is no
+    clear main package.
     """
     with open_requirement(session, requirement) as (source, requirement):
         matches = Resolver(session, source, requirement).resolve()
         if len(matches) > 1 and requirement.name is None:
-            packages = find_main_with_dependencies(session, source, requirement)
+            packages = find_main_with_dependencies(session, source, requirement, no_deps=no_deps)
             if packages:
                 return [
                     fetch_from_source(session, source, requirement.with_path_hint(each.path), known)

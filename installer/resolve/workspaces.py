@@ -18,23 +18,26 @@ def list_all_packages(session: Session, source: Source, requirement: Requirement
     return dict.fromkeys(scan_and_prefetch(requirement, revision))
 
 
+def read_packages(session: Session, source: Source, requirement: Requirement) -> Workspace:
+    """Return the manifest data of every package at or below the requirement's path."""
+    return _read_packages(session, source, requirement)[0]
+
+
 def find_main_with_dependencies(
-    session: Session, source: Source, requirement: Requirement
+    session: Session, source: Source, requirement: Requirement, *, no_deps: bool = False
 ) -> Workspace:
     """Return the source's main package, followed by the others in the source that it requires.
 
     The main package is the one that no other requires. The result is empty if there is no single
     such package, if a manifest is unreadable, if two share an id, or if a package's format is not
-    one that is installed in groups, as map.apps bundles are.
+    one that is installed in groups, as map.apps bundles are. With `no_deps`, it has only the main
+    package.
     """
-    if has_named_tags(source.list_releases(requirement.ref)):
-        return _select_main_package(_list_with_named_tags(session, source, requirement))
-
-    revision = open_repository_wide_revision(session, source, requirement)
-    packages = session.checker.read_workspace(revision, requirement.path or "", requirement.format)
-    selected = _select_main_package(packages)
-    scanner = PackageScanner(revision, requirement.format)
-    revision.prefetch(*(scanner.list_files(location.path) for location in selected))
+    packages, revision = _read_packages(session, source, requirement)
+    selected = _select_main_package(packages, no_deps)
+    if revision is not None:
+        scanner = PackageScanner(revision, requirement.format)
+        revision.prefetch(*(scanner.list_files(location.path) for location in selected))
     return selected
 
 
@@ -75,6 +78,17 @@ def scan_and_prefetch(requirement: Requirement, revision: Revision) -> list[Pack
     return locations
 
 
+def _read_packages(
+    session: Session, source: Source, requirement: Requirement
+) -> tuple[Workspace, Revision | None]:
+    """Return a source's packages, and its files if all the packages are at one version of it."""
+    if has_named_tags(source.list_releases(requirement.ref)):
+        return _list_with_named_tags(session, source, requirement), None
+    revision = open_repository_wide_revision(session, source, requirement)
+    folder = requirement.path or ""
+    return session.checker.read_workspace(revision, folder, requirement.format), revision
+
+
 def _list_with_named_tags(session: Session, source: Source, requirement: Requirement) -> Workspace:
     """List the packages of a repository that has per-package tags, such as `demo-v1.2.0`.
 
@@ -104,7 +118,7 @@ def _list_with_named_tags(session: Session, source: Source, requirement: Require
     return dict(sorted(packages.items(), key=lambda item: item[0].path))
 
 
-def _select_main_package(workspace: Workspace) -> Workspace:
+def _select_main_package(workspace: Workspace, no_deps: bool) -> Workspace:
     by_id = {package.id: (location, package) for location, package in workspace.items() if package}
     has_unreadable_or_duplicate = len(by_id) < len(workspace)
     formats = {package.format for _, package in by_id.values()}
@@ -113,6 +127,8 @@ def _select_main_package(workspace: Workspace) -> Workspace:
     main = _find_unrequired_package(dict(by_id.values()))
     if main is None:
         return {}
+    if no_deps:
+        return dict([by_id[main.id]])
 
     selected_ids = [main.id]
     for package_id in selected_ids:  # the list grows as dependencies are found

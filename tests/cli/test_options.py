@@ -89,7 +89,7 @@ def long_flags(command):
 
 def inapplicable_flags(kind):
     """Return the options that cannot change the result for this kind of source."""
-    flags = {"--all"}  # it needs a source with several packages, and has its own test
+    flags = {"--all", "--no-deps"}  # they need several packages, and have their own tests
     if kind in LOCAL:
         flags.add("--offline")
     if kind == "id on a relay":

@@ -26,6 +26,9 @@ def install_command(
     ],
     selection: Selection = options.selection,
     every_package: options.AllPackages = False,
+    no_deps: Annotated[
+        bool, Option("--no-deps", help="Do not install the packages' dependencies.")
+    ] = False,
     into: Annotated[
         str | None,
         Option(
@@ -66,6 +69,9 @@ def install_command(
     and asks for confirmation. In a script, consent to the permissions with --allow or --yes. No
     code from a package is run.
 
+    The dependencies of a package are installed with it, if they are in the same index. So are those
+    of a repository's main map.apps bundle, if they are in that repository.
+
     If any package fails, none is installed. The exception is --all: a package in a repository,
     folder or archive that is invalid or cannot be downloaded is reported and skipped, the others
     are installed, and the exit code is not 0.
@@ -76,7 +82,7 @@ def install_command(
       geopkg install https://example.org/apps.git --path apps/weather --yes
       geopkg install org.example.ham-logbook
     """
-    selection = selection._replace(every_package=every_package, author=author)
+    selection = selection._replace(every_package=every_package, author=author, no_deps=no_deps)
     policy = policy._replace(force=force, into=absolute_path(into) if into else None)
     policy = policy._replace(app_json=absolute_path(app_json) if app_json else None)
     return operation.install(sources, selection, policy, settings), show_changes

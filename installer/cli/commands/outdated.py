@@ -6,7 +6,7 @@ from ...operations import outdated as operation
 from ...reporting.results import Result
 from ...settings import Settings
 from .. import options
-from ..output import AlwaysShown, CommandOutput, format_table, print_out
+from ..output import AlwaysShown, CommandOutput, format_table, print_out, sanitize, wrap_text
 from ..summaries import format_no_updates, show_held_back
 
 _HEADINGS = ("PACKAGE", "INSTALLED", "AVAILABLE", "REF", "NEW PERMISSIONS")
@@ -17,9 +17,9 @@ def outdated_command(
 ) -> CommandOutput:
     """List the installed packages that have an update available.
 
-    This shows what `geopkg update` would install, including any new permissions, without installing
-    it. To check a new version, geopkg downloads it into the cache. Finding updates does not change
-    the exit code.
+    This shows what `geopkg update` would install, including any new permissions and dependencies,
+    without installing it. To check a new version, geopkg downloads it into the cache. Finding
+    updates does not change the exit code.
 
     Examples:
       geopkg outdated
@@ -44,4 +44,11 @@ def _show(result: Result) -> None:
         print_out(format_table(_HEADINGS, rows, sys.stdout))
     elif result.ok:
         print_out(format_no_updates(result))
+    for package in result.packages:
+        added = [
+            f"{each['id']} {each['version']}" for each in package.details["dependencies_added"]
+        ]
+        if added:
+            text = f"Updating {package.folder_name} also installs {', '.join(added)}"
+            print_out(wrap_text("", sanitize(text), sys.stdout))
     show_held_back(result)

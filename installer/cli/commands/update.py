@@ -25,6 +25,14 @@ def update_command(
         ),
     ] = None,
     platform: options.Platform = None,
+    no_deps: Annotated[
+        bool,
+        Option(
+            "--no-deps",
+            help="Do not install new dependencies, or keep a package within the version ranges of "
+            "those that depend on it.",
+        ),
+    ] = False,
     policy: InstallPolicy = options.install_policy,
     settings: Settings = options.fetch_and_write_settings,
 ) -> CommandOutput:
@@ -34,15 +42,19 @@ def update_command(
     range, the latest commit of a branch, or the highest stable release if you gave no ref. It also
     keeps the platform that it was installed for, unless --platform or GEOPKG_PLATFORM is set.
 
-    geopkg asks for consent only if an update requests new permissions. Held packages are skipped.
-    If one package fails, the others are still updated. To undo an update, use `geopkg rollback`.
+    If the new version has a new dependency in the same index or repository, both are installed or
+    neither is. A package from an index stays within the ranges of the packages that depend on it.
+
+    geopkg asks for consent only for new permissions and new dependencies. Held packages are
+    skipped. If one package fails, the others are still updated. To undo an update, use
+    `geopkg rollback`.
 
     Examples:
       geopkg update
       geopkg update ham-logbook --allow network
       geopkg update ham-logbook --ref '^2'
     """
-    update_options = operation.UpdateOptions(names or [], ref, platform)
+    update_options = operation.UpdateOptions(names or [], ref, platform, no_deps)
     return operation.update(update_options, policy, settings), _show
 
 

@@ -1,0 +1,122 @@
+"""Fetches a package's dependency from the index, repository or folder that the package is in."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from msgspec import structs
+
+from ..git.ref_resolution import LATEST
+from ..index.choice import describe_withdrawal, select_version, sort_versions
+from ..index.model import PackageEntry, VersionEntry
+from ..models.candidate import Candidate
+from ..models.source_id import index_address
+from ..reporting.diagnostics import listed
+from ..reporting.errors import GeopkgError
+from ..requirements.requirement import Requirement
+from ..sources.cache import CacheSource
+from .pipeline import fetch_from_source, fetch_one, open_requirement
+from .releases import has_named_tags
+from .session import Session
+from .workspaces import read_packages
+
+AcceptsVersion = Callable[[str], bool]
+
+
+def fetch_dependency(
+    session: Session, place: Requirement, name: str, accepts: AcceptsVersion
+) -> Candidate | str:
+    """Fetch the package called `name`, at a version number that `accepts` allows.
+
+    `place` has the address of the package that needs it, that package's format, and the ref that
+    the dependency is to follow. If there is no suitable package, the result is a clause that says
+    what the source has instead, or "" if it has nothing of that name. Raises GeopkgError if there
+    is one, but it cannot be fetched or is invalid.
+    """
+    if place.source.kind == "index":
+        return _fetch_from_index(session, place, name, accepts)
+
+    sibling = _fetch_sibling(session, place, name)
+    if sibling is None:
+        return ""
+    version = sibling.package.version
+    return sibling if accepts(version) else f"its source has version {version}"
+
+
+def _fetch_from_index(
+    session: Session, place: Requirement, name: str, accepts: AcceptsVersion
+) -> Candidate | str:
+    npub, _ = place.source.index_key_and_id
+    entry = session.get_index_client().open(npub).catalogue.find(name)
+    if entry is None or entry.format != place.format:
+        return ""
+
+    not_cached = None
+    for version in _list_by_preference(entry, place.ref, accepts):
+        if not version.is_offered:
+            if not_cached is None:
+                return describe_withdrawal(entry, version)
+            break
+        try:
+            return _fetch_version(session, place, entry, version)
+        except GeopkgError as failure:
+            if failure.diagnostics[0].code != "not-cached":
+                raise
+            not_cached = failure  # offline, so a lower version is better than none
+    if not_cached is not None:
+        raise not_cached
+
+    offered = [each.version for each in reversed(sort_versions(entry.versions)) if each.is_offered]
+    return f"the index offers {listed(offered, 5)}" if offered else ""
+
+
+def _list_by_preference(
+    entry: PackageEntry, ref: str | None, accepts: AcceptsVersion
+) -> Iterator[VersionEntry]:
+    """Yield the acceptable versions that match `ref`, best first. Withdrawn ones come last."""
+    remaining = [each for each in entry.versions if accepts(each.version)]
+    while remaining:
+        try:
+            best = select_version(structs.replace(entry, versions=tuple(remaining)), ref)
+        except GeopkgError:
+            return  # no other version matches the ref
+        yield best
+        remaining.remove(best)
+
+
+def _fetch_version(
+    session: Session, place: Requirement, entry: PackageEntry, version: VersionEntry
+) -> Candidate:
+    npub, _ = place.source.index_key_and_id
+    requirement = place.with_source(index_address(npub, entry.id))
+    candidate = fetch_one(session, replace(requirement, ref=version.version))
+    # The user did not ask for this exact version, so later updates must not be pinned to it.
+    return replace(candidate, origin=replace(candidate.origin, ref=place.ref))
+
+
+def _fetch_sibling(session: Session, place: Requirement, name: str) -> Candidate | None:
+    """Fetch the package with the id `name` from a repository, archive or folder, if it has one."""
+    with open_requirement(session, place) as (source, place):
+        if isinstance(source, CacheSource):
+            return _load_cached_sibling(session, place, name)
+        refs = [place.ref]
+        if place.ref is not None and has_named_tags(source.list_releases(place.ref)):
+            refs.append(LATEST)  # a sibling's own tags may all be outside that range
+        for requirement in (replace(place, ref=ref) for ref in refs):
+            for location, package in read_packages(session, source, requirement).items():
+                if package is not None and package.id == name:
+                    at_location = requirement.with_path_hint(location.path)
+                    return fetch_from_source(session, source, at_location, package)
+    return None
+
+
+def _load_cached_sibling(session: Session, place: Requirement, name: str) -> Candidate | None:
+    """Look for a package among those that have been fetched from the same source before."""
+    resolutions = session.cache.load_resolutions(place.source.identity)
+    for path in dict.fromkeys(each.path for each in resolutions):
+        try:
+            candidate = fetch_one(session, place.with_path_hint(path))
+        except GeopkgError:
+            continue  # it has left the cache, or was fetched at another ref
+        if candidate.package.id == name:
+            return candidate
+    return None
