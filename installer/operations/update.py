@@ -186,7 +186,8 @@ class _UpdatePlanner:
                 if target in failed:
                     raise failed[target]
                 if target in blocked and target in solution.requested:
-                    plan.diagnostics += _blocked_warnings(installed, blocked[target])
+                    ref = solution.requested[target].origin.ref if self._changes_ref else None
+                    plan.diagnostics += _blocked_warnings(installed, blocked[target], ref)
                     plan.packages.append(describe_record(installed.record, "failed"))
                 else:
                     held_back += self._plan_package(planner, installed)
@@ -242,13 +243,17 @@ def _note_failure(
         failed[target] = plan.failures[-1]
 
 
-def _blocked_warnings(installed: InstalledPackage, cause: Destination) -> list[Diagnostic]:
+def _blocked_warnings(
+    installed: InstalledPackage, cause: Destination, ref: str | None
+) -> list[Diagnostic]:
     record = installed.record
     message = (
         f"{record.id} stays at {record.version}, "
         f"because its update depends on {cause.id}, which was not installed"
     )
-    command = package_command("update", record.folder_name, "--no-deps")
+    command = package_command(
+        "update", record.folder_name, "--no-deps", *(["--ref", ref] if ref else [])
+    )
     hint = f"to update it anyway, run {command}"
     return attach_package(record.id, [warning("dependency-unmet", message, hint)])
 

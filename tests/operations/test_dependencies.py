@@ -221,6 +221,14 @@ def test_a_package_is_not_updated_without_its_new_dependency(geopkg, index, faul
         assert run_hint(geopkg, warning).actions == {"viewer": "updated"}
 
 
+def test_the_hint_for_a_blocked_update_keeps_the_ref(geopkg, index):
+    index.add(needing("viewer"), needing("viewer", "2.0.0", grid="*"), needing("grid"))
+    geopkg.ok("install", "viewer@^1")
+    damage(index, "grid")
+    blocked = geopkg("update", "viewer", "--ref", "^2").diagnostic("dependency-unmet")
+    assert run_hint(geopkg, blocked).package["version"] == "2.0.0"
+
+
 def test_an_update_keeps_a_dependency_in_the_range_of_its_dependants(geopkg, index):
     index.add(needing("viewer", grid="^1"), needing("grid"), needing("grid", "2.0.0"))
     geopkg.ok("install", "viewer")
