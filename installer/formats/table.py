@@ -44,6 +44,8 @@ class Format(NamedTuple):
     """A package can name the oldest Geogram that runs it, which `--geogram-version` checks."""
     has_workspaces: bool = False
     """A repository often has a main package and its dependencies, which are installed together."""
+    has_aliases: bool = False
+    """A package can provide names other than its id, for other packages to depend on."""
     excludes_build_output: bool = False
     """What the format's SDK builds inside a project's folder is no part of the package."""
     permissions_module: str = ""
@@ -86,7 +88,7 @@ FORMATS = {
         permissions_module=".tizen.permissions",
     ),
     "tizenportal": Format(
-        "TizenPortal", JSON_MANIFEST, "rebuild TizenPortal to include the bundle"
+        "TizenPortal", JSON_MANIFEST, "rebuild TizenPortal to include the bundle", has_aliases=True
     ),
     "crosswalk": Format(
         "Crosswalk",

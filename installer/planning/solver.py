@@ -197,7 +197,7 @@ class DependencySolver:
                     if earlier is None or (target, earlier.source) in self._absent:
                         this.requests[target] = request
                     answer = answers.get(target)
-                    if isinstance(answer, Candidate) and not self._is_users_own(answer, target):
+                    if isinstance(answer, Candidate) and not self._is_place_taken(answer, target):
                         target = Destination.of(answer.package, target.into)
                         this.incoming[target] = answer
                         queue.append(target)
@@ -338,10 +338,18 @@ class DependencySolver:
         installed = self._installed.get(target)
         return installed is not None and satisfies(installed.record.version, dependency.range)
 
-    def _is_users_own(self, candidate: Candidate, target: Destination) -> bool:
-        """Whether the `--into` folder has a copy of the package that geopkg did not put there."""
-        folder_name = candidate.package.folder_name
-        return target not in self._installed and exists_in(target.into, folder_name)
+    def _is_place_taken(self, candidate: Candidate, target: Destination) -> bool:
+        """Whether a fetched dependency would replace a package that was not meant to change.
+
+        That is a copy in the `--into` folder that geopkg did not put there or, if the dependency
+        is an alias, another version of its provider.
+        """
+        package = candidate.package
+        if package.id != target.id:
+            present = (*self._installed, *self._requested)
+            if any((each.format, each.id) == (package.format, package.id) for each in present):
+                return True
+        return target not in self._installed and exists_in(target.into, package.folder_name)
 
 
 def _read_installed(

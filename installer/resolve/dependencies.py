@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from msgspec import structs
 
+from ..formats.table import get_format
 from ..git.ref_resolution import LATEST
 from ..index.choice import describe_withdrawal, select_version, sort_versions
 from ..index.model import PackageEntry, VersionEntry
@@ -12,6 +13,7 @@ from ..models.candidate import Candidate
 from ..models.source_id import index_address
 from ..reporting.diagnostics import listed
 from ..reporting.errors import GeopkgError
+from ..reporting.log import Log
 from ..requirements.requirement import Requirement
 from ..sources.cache import CacheSource
 from .pipeline import fetch_from_source, fetch_one, open_requirement
@@ -20,6 +22,11 @@ from .session import Session
 from .workspaces import read_packages
 
 AcceptsVersion = Callable[[str], bool]
+
+# Each package that might provide an alias has to be downloaded, so a large index is not searched.
+_MAX_ALIAS_DOWNLOADS = 32
+
+_log = Log(__name__)
 
 
 def fetch_dependency(
@@ -48,7 +55,7 @@ def _fetch_from_index(
     npub, _ = place.source.index_key_and_id
     entry = session.get_index_client().open(npub).catalogue.find(name)
     if entry is None or entry.format != place.format:
-        return ""
+        return _fetch_by_alias(session, place, name)
 
     not_cached = None
     for version in _list_by_preference(entry, place.ref, accepts):
@@ -67,6 +74,31 @@ def _fetch_from_index(
 
     offered = [each.version for each in reversed(sort_versions(entry.versions)) if each.is_offered]
     return f"the index offers {listed(offered, 5)}" if offered else ""
+
+
+def _fetch_by_alias(session: Session, place: Requirement, name: str) -> Candidate | str:
+    """Fetch the first package of an index that provides `name`, though it has another id.
+
+    An index does not list what its packages provide, so this reads all those of the format.
+    """
+    if not get_format(place.format or "").has_aliases:
+        return ""
+    npub, _ = place.source.index_key_and_id
+    summaries = session.get_index_client().open(npub).prefilter_summaries((), session.map)
+    ids = [each.id for each in summaries if each.format == place.format and not each.withdrawn]
+    if len(ids) > _MAX_ALIAS_DOWNLOADS:
+        _log.debug(f"not searching {len(ids)} packages for one that provides {name}")
+        return ""
+
+    def fetch(package_id: str) -> Candidate:
+        return fetch_one(session, place.with_source(index_address(npub, package_id)))
+
+    outcomes = session.map(fetch, ids)
+    for outcome in outcomes:
+        if isinstance(outcome, Candidate) and name in outcome.package.provides:
+            return outcome
+    has_failure = any(isinstance(outcome, GeopkgError) for outcome in outcomes)
+    return "some packages that might provide it could not be fetched" if has_failure else ""
 
 
 def _list_by_preference(

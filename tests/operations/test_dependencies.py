@@ -9,7 +9,7 @@ import geopkg as api
 from support.hints import run_hint
 from support.indexes import NPUB, FileServer, MaintainedIndex, corrupt_file
 from support.keys import STRANGER
-from support.packages import bundle, under, write
+from support.packages import bundle, fixture, under, with_fields, write
 from support.terminal import run_on_terminal
 
 
@@ -283,3 +283,14 @@ def test_a_sibling_with_its_own_tags_need_not_match_the_ref_of_its_dependant(geo
     repo.commit(packages, tag="viewer-v1.1.0")
     repo.git("tag", "grid-v3.0.0")
     assert geopkg.ok("update").actions == {"viewer": "updated", "grid": "installed"}
+
+
+def test_a_dependency_may_be_a_name_that_a_package_provides(geopkg, index):
+    example = fixture("tizenportal/night-reader")
+    index.add(
+        with_fields(example, name="player", requires=["media-keys"]),
+        with_fields(example, name="other"),
+        with_fields(example, name="remote", provides=["media-keys"]),
+    )
+    result = geopkg.ok("install", "player")
+    assert (list(result.actions), result.warnings) == (["player", "remote"], [])
