@@ -12,6 +12,7 @@ import zlib
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
 from operator import attrgetter
 from typing import Any, Generic
 
@@ -123,6 +124,11 @@ class Catalogue(Generic[EntryT]):
             return shards[0].node
         return write(encode_node(CatalogueNode(shards=tuple(shards))))
 
+    def rebuild_shards(self, entries: Iterable[EntryT]) -> Iterator[bytes]:
+        """Yield the bytes of each file that the list is split into, given all its entries by id."""
+        for _, part in groupby(entries, key=lambda entry: self.shard_for(entry.id)):
+            yield encode_node(CatalogueNode(packages=tuple(part)))
+
     def _rewrite_shard(
         self, shard: Shard, changes: list[EntryT], write: WriteBlob
     ) -> Iterator[Shard]:
@@ -166,6 +172,15 @@ def encode_node(node: CatalogueNode[Any]) -> bytes:
     The gzip header has no timestamp, so equal contents give equal hashes.
     """
     return gzip.compress(msgspec.json.encode(node), mtime=0)
+
+
+def write_new_list(
+    entries: Iterable[EntryT], node_type: type[CatalogueNode[EntryT]], write: WriteBlob
+) -> Blob:
+    """Write a list of at least one entry from nothing, and return its root file's hash and size."""
+    empty = encode_node(CatalogueNode())
+    catalogue = Catalogue(Blob.from_bytes(empty), node_type, lambda _: empty)
+    return catalogue.write_changes(entries, write)
 
 
 def _split_evenly(entries: list[EntryT]) -> Iterator[tuple[EntryT, ...]]:

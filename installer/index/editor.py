@@ -1,7 +1,7 @@
 """Edits a package index for its maintainer: adds and withdraws versions, and signs the result."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -9,26 +9,35 @@ from msgspec.structs import replace
 
 from geopkg.registry.package import Package
 
-from ..authoring.zips import build_zip
-from ..checks.images import make_thumbnail
 from ..models.candidate import Candidate
 from ..models.tree import Tree
 from ..models.versions import is_lower
 from ..nostr.keys import SecretKey
 from ..reporting.diagnostics import Diagnostic, listed, quoted, suggest
 from ..reporting.errors import ExitCode, GeopkgError, make_error
+from ..reporting.log import Log
 from ..settings import lock_timeout
-from . import packs, site
+from . import site
+from .catalogue import write_new_list
+from .checkout import write_git_rules
 from .choice import default_version, sort_versions
 from .folder import IndexFolder
-from .model import Blob, Delta, IndexFile, PackageEntry, PackageSummary, Upstream, VersionEntry
+from .model import (
+    Blob,
+    CatalogueNode,
+    IndexFile,
+    PackageEntry,
+    PackageSummary,
+    Upstream,
+    VersionEntry,
+)
+from .payloads import read_version, rebuild_version, write_version
 from .trust import SignedHead
+from .upstreams import Upstreams, is_same_but_for_commit, make_upstream
 
 _MAX_IDENTIFIER_LENGTH = 256
-_MAX_FIELD_LENGTH = 200
-_MAX_DESCRIPTION_LENGTH = 1000
-# Twice the size at which the page shows icons, for high-density screens.
-_ICON_PIXELS = 96
+
+_log = Log(__name__)
 
 
 def read_head_signed_by(path: Path, key: SecretKey) -> SignedHead:
@@ -50,23 +59,31 @@ class IndexEditor:
     def __init__(self, folder: IndexFolder, key: SecretKey) -> None:
         self.folder = folder
         self.head = read_head_signed_by(folder.path, key)
+        self.upstreams = Upstreams(folder)
         self._key = key
         self._catalogue, self._summaries = folder.open_catalogues(self.head)
         self._pending: dict[str, PackageEntry] = {}
         """By id, the entries that `publish` is to write. Some may equal the current ones."""
+        self._replaced_files: list[IndexFile] = []
+        """Damaged downloads that the new edition lists under another hash."""
+        self._summaries_root = self.head.edition.summaries
 
     @classmethod
     @contextmanager
-    def open(cls, path: Path, key: SecretKey) -> Iterator[Self]:
+    def open(cls, path: Path, key: SecretKey, *, dry_run: bool = False) -> Iterator[Self]:
         """Lock the index in `path` for editing. Raises GeopkgError unless `key` signed it."""
         # Check first, because locking would create files in a folder that is not an index.
         read_head_signed_by(path, key)
-        with IndexFolder.open_locked(path, lock_timeout()) as folder:
+        with IndexFolder.open_locked(path, lock_timeout(), dry_run=dry_run) as folder:
             yield cls(folder, key)
 
     def find(self, package_id: str) -> PackageEntry | None:
         """Return a package's entry, including changes that are not published yet."""
         return self._pending.get(package_id) or self._catalogue.find(package_id)
+
+    def list_entries(self) -> list[PackageEntry]:
+        """Return the published entry of every package, by id."""
+        return list(self._catalogue)
 
     def is_withdrawn(self, candidate: Candidate) -> bool:
         """Whether the index's maintainer has withdrawn this version of the package.
@@ -90,36 +107,75 @@ class IndexEditor:
         Raises GeopkgError if the package cannot be published or conflicts with the index.
         """
         package = candidate.package
-        _check_publishable(package)
         entry = self.find(package.id)
-        if entry is not None:
-            _check_no_conflict(entry, candidate)
-
-        versions = entry.versions if entry else ()
         existing = entry.find_version(package.version) if entry else None
-        if existing is not None and self._is_available(existing):
+        tree = self._undo_line_end_conversion(entry, existing, candidate) if entry else None
+        if tree is None:
+            _check_publishable(package)
+            if entry is not None:
+                _check_no_conflict(entry, candidate)
+
+        others = [other for other in (entry.versions if entry else ()) if other is not existing]
+        if entry is None or existing is None or not existing.is_offered:
+            action = "restored" if existing else "added"
+            delta_base = _choose_delta_base(package.version, others)
+            version = write_version(self.folder, candidate, delta_base)
+        elif all(map(self.folder.is_intact, existing.published_files)):
             action, version = "unchanged", existing
         else:
-            action = "restored" if existing else "added"
-            others = [other for other in versions if other is not existing]
-            delta_base = _choose_delta_base(package.version, others)
-            version = _write_version(self.folder, candidate, delta_base)
-            versions = tuple(sort_versions([*others, version]))
+            action, tree = "restored", tree or candidate.read_tree()
+            version = rebuild_version(self.folder, entry, existing, tree, package.icons)
+            self._replaced_files += set(existing.payload_files) - set(version.payload_files)
 
-        upstream = _make_upstream(candidate)
-        if entry is not None:
-            # The upstream is the source of the highest version. A commit that changes no file is
-            # not recorded, because that would make a new edition for every user to fetch.
-            higher = versions[versions.index(version) + 1 :]
-            is_superseded = any(other.is_offered for other in higher)
-            is_same = action == "unchanged" and _is_same_but_for_commit(entry.upstream, upstream)
-            if is_superseded or is_same:
-                upstream = entry.upstream
+        versions = tuple(sort_versions([*others, version]))
+        if entry is not None and version == existing:
+            versions = entry.versions
+        is_superseded = any(other.is_offered for other in versions[versions.index(version) + 1 :])
+        upstream = make_upstream(candidate.origin)
+        # A commit that changes no file is not recorded, because that would make a new edition for
+        # every user to fetch.
+        if entry and (is_superseded or (version == existing and self._has_source(entry, upstream))):
+            upstream = entry.upstream
+        else:
+            upstream = self.upstreams.record(package.id, upstream)
 
         self._pending[package.id] = PackageEntry(
             id=package.id, format=package.format, versions=versions, upstream=upstream
         )
         return action
+
+    def make_portable(self, package_id: str) -> None:
+        """List a package's source by a relative path, if both are in one git repository.
+
+        That is worth an edition of its own, because it lets any clone update the package.
+        """
+        entry = self.find(package_id)
+        upstream = self.upstreams.locate(entry) if entry else None
+        if entry and upstream and self.upstreams.is_in_repository(upstream):
+            self._pending[package_id] = self.upstreams.convert(entry)
+
+    def replace_version(self, entry: PackageEntry, old: VersionEntry, new: VersionEntry) -> None:
+        """List `new`, whose files have been rebuilt, in place of the version `old`."""
+        versions = tuple(new if version == old else version for version in entry.versions)
+        self._pending[entry.id] = replace(entry, versions=versions)
+        self._replaced_files += set(old.payload_files) - set(new.payload_files)
+
+    def restore_summaries(self) -> bool:
+        """Rebuild any lost files of the list for searching. Returns whether there were any."""
+        if self._has_all_summaries():
+            return False
+        summaries = [_summarise(entry) for entry in self._catalogue]
+        with suppress(GeopkgError):  # without its root, it is not known how the list was split
+            listed_blobs = self._summaries.node_blobs()
+            for data in self._summaries.rebuild_shards(summaries):
+                if Blob.from_bytes(data) in listed_blobs:
+                    self.folder.store_node(data)
+        if not self._has_all_summaries():
+            node_type = CatalogueNode[PackageSummary]
+            self._summaries_root = write_new_list(summaries, node_type, self.folder.store_node)
+            edition = replace(self.head.edition, summaries=self._summaries_root)
+            _, self._summaries = self.folder.open_catalogues(self.head._replace(edition=edition))
+        return True
 
     def withdraw(self, package_id: str, number: str | None, reason: str | None) -> PackageEntry:
         """Mark a version as no longer available, or all if `number` is None. Returns the new entry.
@@ -152,27 +208,69 @@ class IndexEditor:
         changes nothing new is signed, but those steps still run, to finish an interrupted command's
         work.
         """
-        previous = {package_id: self._catalogue.find(package_id) for package_id in self._pending}
-        changes = [entry for entry in self._pending.values() if entry != previous[entry.id]]
-        if changes:
-            edition = self.head.edition
-            new_id_count = sum(previous[entry.id] is None for entry in changes)
-            summaries = [
-                PackageSummary.from_entry(entry, default_version(entry)) for entry in changes
-            ]
-            next_edition = replace(
-                edition,
-                serial=edition.serial + 1,
-                packages=edition.packages + new_id_count,
-                catalogue=self._catalogue.write_changes(changes, self.folder.store_node),
-                summaries=self._summaries.write_changes(summaries, self.folder.store_node),
-            )
-            self.head = SignedHead.sign(next_edition, self._key)
+        if self._list_changes() or self._summaries_root != self.head.edition.summaries:
+            self._convert_upstreams()
+            self.head = self._sign_next_edition(self._list_changes())
         withdrawn = [file for entry in self._pending.values() for file in entry.withdrawn_files()]
-        return site.publish_edition(self.folder, self.head, withdrawn)
 
-    def _is_available(self, version: VersionEntry) -> bool:
-        return version.is_offered and all(map(self.folder.is_intact, version.payload_files))
+        write_git_rules(self.folder)
+        self.upstreams.save_additions()
+        warnings = site.publish_edition(self.folder, self.head, [*withdrawn, *self._replaced_files])
+        self.upstreams.save_removals()
+        return warnings
+
+    def _list_changes(self) -> list[PackageEntry]:
+        return [each for each in self._pending.values() if each != self._catalogue.find(each.id)]
+
+    def _sign_next_edition(self, changes: list[PackageEntry]) -> SignedHead:
+        edition, store = self.head.edition, self.folder.store_node
+        new_id_count = sum(self._catalogue.find(entry.id) is None for entry in changes)
+        next_edition = replace(
+            edition,
+            serial=edition.serial + 1,
+            packages=edition.packages + new_id_count,
+            catalogue=self._catalogue.write_changes(changes, store),
+            summaries=self._summaries.write_changes(map(_summarise, changes), store),
+        )
+        return SignedHead.sign(next_edition, self._key)
+
+    def _convert_upstreams(self) -> None:
+        """Take any absolute paths out of an edition that is to be published anyway."""
+        with suppress(GeopkgError):  # damage to another part of the list need not stop this change
+            for published in self._catalogue:
+                entry = self._pending.get(published.id, published)
+                if (converted := self.upstreams.convert(entry)) != entry:
+                    self._pending[entry.id] = converted
+
+    def _has_source(self, entry: PackageEntry, upstream: Upstream | None) -> bool:
+        return is_same_but_for_commit(self.upstreams.locate(entry), upstream)
+
+    def _has_all_summaries(self) -> bool:
+        try:
+            blobs = self._summaries.node_blobs()
+        except GeopkgError:
+            return False
+        return all(self.folder.has_hash(IndexFile.node(blob)) for blob in blobs)
+
+    def _undo_line_end_conversion(
+        self, entry: PackageEntry, version: VersionEntry | None, candidate: Candidate
+    ) -> Tree | None:
+        """Return the published files of `version`, if the candidate differs only in line ends.
+
+        git's core.autocrlf does that to a working folder, and it is not a change to the package.
+        """
+        if version is None or version.content_hash == candidate.content_hash:
+            return None
+        if not version.is_offered or not candidate.origin.is_folder:
+            return None
+        published = read_version(self.folder, entry, version)
+        if published is None or published.files.keys() != candidate.files.keys():
+            return None
+        for path, read in candidate.files.items():
+            if read().replace(b"\r\n", b"\n") != published.read(path).replace(b"\r\n", b"\n"):
+                return None
+        _log.debug(f"{entry.id} {version.version} differs from the index only in its line ends")
+        return published
 
     def _unknown_package_error(self, package_id: str) -> GeopkgError:
         # The maintainer may have typed a folder name, or misspelt the id.
@@ -252,90 +350,5 @@ def _choose_delta_base(number: str, versions: list[VersionEntry]) -> VersionEntr
     return None
 
 
-def _make_upstream(candidate: Candidate) -> Upstream | None:
-    origin = candidate.origin
-    if not (origin.source + origin.path).isprintable():
-        return None
-    return Upstream(origin.source, origin.ref, origin.path, origin.sha256, origin.commit)
-
-
-def _is_same_but_for_commit(old: Upstream | None, new: Upstream | None) -> bool:
-    return old is not None and new is not None and replace(old, commit=new.commit) == new
-
-
-def _write_version(
-    folder: IndexFolder, candidate: Candidate, delta_base: VersionEntry | None
-) -> VersionEntry:
-    """Write a version's downloads into the index's folder, and return the entry that lists them.
-
-    They are a zip for browsers, a Zstandard archive (the "pack") for geopkg, a patch from
-    `delta_base` if that is smaller than the pack, and a thumbnail if the package has an icon.
-    """
-    package = candidate.package
-    tree = candidate.read_tree()
-    serialized = packs.serialize(tree)
-    archive = build_zip(tree, compressed=True)
-    pack = _store_pack(folder, packs.compress(serialized))
-    version = VersionEntry(
-        version=package.version,
-        name=_truncate(package.name),
-        folder_name=package.folder_name,
-        kind=package.kind,
-        description=_truncate(package.description, _MAX_DESCRIPTION_LENGTH),
-        author=_truncate(package.author),
-        license=_truncate(package.license),
-        repository=package.repository if len(package.repository) <= _MAX_FIELD_LENGTH else "",
-        min_host_version=_truncate(package.min_host_version),
-        platforms=package.platforms,
-        permissions=package.permissions,
-        requires=package.requires,
-        signer=package.signer or "",
-        content_hash=candidate.content_hash,
-        unpacked_size=tree.size,
-        zip=Blob.from_bytes(archive),
-        pack=pack,
-        delta=_store_delta(folder, serialized, delta_base, pack.size) if delta_base else None,
-        icon=_store_icon(folder, package, tree),
-    )
-    folder.store(version.zip_file, archive)
-    return version
-
-
-def _store_pack(folder: IndexFolder, pack: bytes) -> Blob:
-    return folder.store(IndexFile.pack(Blob.from_bytes(pack)), pack)
-
-
-def _store_delta(
-    folder: IndexFolder, serialized: bytes, base: VersionEntry, pack_size: int
-) -> Delta | None:
-    """Write a patch that turns the version `base` into the files in `serialized`, and describe it.
-
-    Returns None and writes nothing if `base` cannot be read, or if the patch is no smaller than
-    `pack_size`, the size of the full download.
-    """
-    try:
-        base_pack = folder.mirror.read(IndexFile.pack(base.pack))
-        serialized_base = packs.decompress(base_pack, base.unpacked_size)
-    except GeopkgError:
-        return None  # clients can download the whole pack instead
-    delta = packs.compress(serialized, serialized_base)
-    if len(delta) >= pack_size:
-        return None
-    return Delta(base.content_hash, _store_pack(folder, delta))
-
-
-def _store_icon(folder: IndexFolder, package: Package, tree: Tree) -> Blob | None:
-    """Store a thumbnail of the package's largest icon file that can be decoded.
-
-    The image is encoded again, so that a package's own bytes are never served as an image. SVG
-    icons cannot be decoded, so a package that has only those gets no thumbnail.
-    """
-    paths = [path for path in package.icons if path in tree]
-    for path in sorted(paths, key=lambda path: -tree.files[path].size):
-        if thumbnail := make_thumbnail(tree.read(path), _ICON_PIXELS):
-            return folder.store(IndexFile.icon(Blob.from_bytes(thumbnail)), thumbnail)
-    return None
-
-
-def _truncate(text: str, max_length: int = _MAX_FIELD_LENGTH) -> str:
-    return text if len(text) <= max_length else f"{text[: max_length - 3]}..."
+def _summarise(entry: PackageEntry) -> PackageSummary:
+    return PackageSummary.from_entry(entry, default_version(entry))

@@ -10,12 +10,12 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Self
 
 from geopkg.registry import disk, lock
 from geopkg.registry.systems import files, paths
 
 from ..reporting.errors import GeopkgError
+from ..reporting.log import Log
 from .catalogue import Catalogue
 from .mirrors import FolderMirror
 from .model import CATALOGUE_DIR, PAGES_DIR, Blob, IndexFile, PackageEntry, PackageSummary
@@ -28,10 +28,16 @@ _EDITIONS_KEPT = 20
 _TEMP_NAME = re.compile(r"[0-9a-f]{16}")
 _EDITION_NAME = re.compile(r"[0-9]+\.json")
 _NODE_OR_PAGE_NAME = re.compile(r"([0-9a-f]{64})(?:\.html|\.js)?")
+# A web server that is pointed at the index's folder usually runs as another user.
+_PRIVATE_MODE = 0o660
+
+_log = Log(__name__)
 
 
 class IndexFolder:
     """The local folder of an index. To write to it, use `open_locked`."""
+
+    is_dry_run = False
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -45,8 +51,16 @@ class IndexFolder:
 
     @classmethod
     @contextmanager
-    def open_locked(cls, path: Path, timeout: float) -> Iterator[Self]:
-        """Lock the folder, creating it if needed, and delete temporary files of an earlier run."""
+    def open_locked(
+        cls, path: Path, timeout: float, *, dry_run: bool = False
+    ) -> Iterator["IndexFolder"]:
+        """Lock the folder, creating it if needed, and delete temporary files of an earlier run.
+
+        With `dry_run`, nothing is locked or created, and the result only pretends to write.
+        """
+        if dry_run:
+            yield _DryRunFolder(path)
+            return
         folder = cls(path)
         disk.make_folders(folder._temp_dir)
         with lock.file_lock(path / _STATE_DIR / "lock", timeout):
@@ -73,7 +87,7 @@ class IndexFolder:
         The first has every version of each package, and the second has short summaries for
         searching.
         """
-        return head.edition.open_catalogues(lambda blob: self.mirror.read(IndexFile.node(blob)))
+        return head.edition.open_catalogues(lambda blob: self.read(IndexFile.node(blob)))
 
     def open_catalogue(self, head: SignedHead) -> Catalogue[PackageEntry]:
         """Return the full package list that the signed file `head` names, read from this folder."""
@@ -94,14 +108,32 @@ class IndexFolder:
         except FileNotFoundError:
             return False
 
+    def read(self, file: IndexFile) -> bytes:
+        """Return a file's contents. Raises GeopkgError if it is missing or damaged."""
+        return self.mirror.read(file)
+
+    def has_size(self, file: IndexFile) -> bool:
+        """Whether the file exists with the right size, which is much quicker than `has_hash`."""
+        try:
+            path = paths.add_long_prefix(os.path.join(self.path, file.path))
+            return os.stat(path).st_size == file.blob.size
+        except OSError:
+            return False
+
+    def has_hash(self, file: IndexFile) -> bool:
+        """Whether the file exists with the right hash."""
+        try:
+            self.read(file)
+        except GeopkgError:
+            return False
+        return True
+
     def is_intact(self, file: IndexFile) -> bool:
         """Whether the file exists with the right hash.
 
         If so, it is also queued for the next `write_durably` to flush to disk.
         """
-        try:
-            self.mirror.read(file)
-        except GeopkgError:
+        if not self.has_hash(file):
             return False
         # The command that wrote it may have been killed before it flushed it.
         self._unflushed.append(self.path / file.path)
@@ -139,16 +171,40 @@ class IndexFolder:
         disk.sync(target.parent)
         self.has_changed = True
 
+    def read_private(self, name: str) -> bytes:
+        """Return a file that `write_private` wrote. Raises OSError if it cannot be read."""
+        return (self.path / _STATE_DIR / name).read_bytes()
+
+    def write_private(self, name: str, data: bytes) -> None:
+        """Write and flush a file that is not part of the index, and that git is to ignore."""
+        state_dir = self.path / _STATE_DIR
+        for target, contents in ((state_dir / ".gitignore", b"*\n"), (state_dir / name, data)):
+            temp_file = self._write_temp(contents, _PRIVATE_MODE)
+            disk.sync(temp_file)
+            files.replace(temp_file, target)
+        disk.sync(state_dir)
+        self.has_changed = True
+
     def publish_head(self, head: SignedHead) -> None:
         """Replace the index's signed top-level file, which switches readers to the new state.
 
-        This is the commit point, so all earlier writes are flushed first. A copy of the file is
+        This is the commit point, so all earlier writes are flushed first. A copy of a new file is
         saved, so that `collect_garbage` knows which states are recent.
         """
+        previous = None
+        with suppress(GeopkgError):
+            previous = self.read_head()
+        is_new = previous is None or previous.edition != head.edition
+        if is_new and not (previous and self._is_last_saved(previous)):
+            # Editions arrived by another way, such as `git pull`, and their files are not known.
+            for name in self._list_saved_heads():
+                _log.debug("the index was changed elsewhere, so its old files are kept", once=True)
+                files.unlink(self._editions_dir / name)
+
         self.write_durably(HEAD_FILE, head.data)
-        saved_head = self._editions_dir / f"{head.edition.serial}.json"
-        if not saved_head.exists():
+        if is_new:
             os.makedirs(self._editions_dir, exist_ok=True)
+            saved_head = self._editions_dir / f"{head.edition.serial}.json"
             files.replace(self._write_temp(head.data), saved_head)
 
     def delete_files(self, unwanted: Iterable[IndexFile]) -> None:
@@ -161,11 +217,11 @@ class IndexFolder:
     def collect_garbage(self, head: SignedHead) -> None:
         """Delete the package lists and web pages that the last 20 published states do not use.
 
-        `head` is the current state. Nothing is deleted until 40 states have accumulated.
+        `head` is the current state. Nothing is deleted until 40 states in a row have been published
+        from this very folder, so a fresh clone of the index never deletes anything.
         """
-        saved_heads = list(filter(_EDITION_NAME.fullmatch, disk.list_names(self._editions_dir)))
-        saved_heads.sort(key=lambda name: int(name.removesuffix(".json")))
-        if len(saved_heads) < 2 * _EDITIONS_KEPT:
+        saved_heads = self._list_saved_heads()
+        if len(saved_heads) < 2 * _EDITIONS_KEPT or not self._is_last_saved(head):
             return
         live = self.node_blobs(head)
         for name in saved_heads[-_EDITIONS_KEPT:]:
@@ -181,7 +237,52 @@ class IndexFolder:
         for name in saved_heads[:-_EDITIONS_KEPT]:
             files.unlink(self._editions_dir / name)
 
-    def _write_temp(self, data: bytes) -> Path:
+    def _list_saved_heads(self) -> list[str]:
+        names = filter(_EDITION_NAME.fullmatch, disk.list_names(self._editions_dir))
+        return sorted(names, key=lambda name: int(name.removesuffix(".json")))
+
+    def _is_last_saved(self, head: SignedHead) -> bool:
+        names = self._list_saved_heads()
+        return bool(names) and (self._editions_dir / names[-1]).read_bytes() == head.data
+
+    def _write_temp(self, data: bytes, mode: int = disk.WRITABLE) -> Path:
         temp_file = self._temp_dir / os.urandom(8).hex()
-        disk.create(temp_file, data)
+        disk.create(temp_file, data, mode)
         return temp_file
+
+
+class _DryRunFolder(IndexFolder):
+    """An index's folder whose changes stay in memory. `has_changed` says whether there are any."""
+
+    is_dry_run = True
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._written: dict[str, bytes] = {}
+
+    def has_file(self, path: str) -> bool:
+        return path in self._written or super().has_file(path)
+
+    def read(self, file: IndexFile) -> bytes:
+        return self._written.get(file.path) or super().read(file)
+
+    def write(self, path: str, data: bytes) -> None:
+        self._written[path] = data
+        self.has_changed = True
+
+    def write_durably(self, path: str, data: bytes) -> None:
+        target = self.path / path
+        if not target.is_file() or target.read_bytes() != data:
+            self.write(path, data)
+
+    def write_private(self, name: str, data: bytes) -> None:
+        self.has_changed = True
+
+    def publish_head(self, head: SignedHead) -> None:
+        self.write_durably(HEAD_FILE, head.data)
+
+    def delete_files(self, unwanted: Iterable[IndexFile]) -> None:
+        self.has_changed |= any(disk.exists(self.path / file.path) for file in unwanted)
+
+    def collect_garbage(self, head: SignedHead) -> None:
+        pass

@@ -128,15 +128,29 @@ class VersionEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=Fal
         deltas = [IndexFile.pack(self.delta.pack)] if self.delta else []
         return [self.zip_file, IndexFile.pack(self.pack), *deltas]
 
+    @property
+    def published_files(self) -> list[IndexFile]:
+        """The files that an index serves for this version: its icon, and downloads if offered."""
+        downloads = self.payload_files if self.is_offered else []
+        return [*downloads, IndexFile.icon(self.icon)] if self.icon else downloads
+
 
 class Upstream(Struct, frozen=True, omit_defaults=True, gc=False):
     """The original source of an index's package, which `index update` checks for new versions."""
 
     source: str
+    """A URL, or a path from the index's folder. geopkg 1.1.0 wrote absolute paths."""
     ref: str | None = None
     path: str = ""
     sha256: str | None = None
     commit: str = ""
+    is_git: bool = False
+    """Whether a path stands for a file: URL, which means a repository's commits, not its folder."""
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether `source` is a path from the index's folder, as "../apps" and "./apps" are."""
+        return self.source.partition("/")[0] in (".", "..")
 
 
 class PackageEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
@@ -166,10 +180,7 @@ class PackageEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=Fal
         These are every version's icon, and the downloads of the versions that are not withdrawn.
         """
         for version in self.versions:
-            if version.is_offered:
-                yield from version.payload_files
-            if version.icon:
-                yield IndexFile.icon(version.icon)
+            yield from version.published_files
 
     def withdrawn_files(self) -> Iterator[IndexFile]:
         """Yield the downloads of the withdrawn versions, which no copy of the index should keep."""
