@@ -65,6 +65,8 @@ class Replicator:
         self._fetch_missing([IndexFile.node(blob) for blob in roots])
         self._fetch_missing([IndexFile.node(blob) for blob in self._folder.node_blobs(head)])
         entries = list(self._folder.open_catalogue(head))
+        if self._folder.is_dry_run:
+            return self._preview(head, entries)
         diagnostics, refused = self._fetch_and_check_packs(entries)
         published = [file for entry in entries for file in entry.published_files()]
         versions = [version for entry in entries for version in entry.versions]
@@ -82,6 +84,14 @@ class Replicator:
         if serial < local_serial:
             self._warnings.append(behind_warning(origin, serial, local_serial))
             self._index = self._index.for_later_edition(local_head)
+
+    def _preview(self, head: SignedHead, entries: list[PackageEntry]) -> list[Diagnostic]:
+        """Finish a dry run: count the packages' missing files, without downloading them."""
+        published = dict.fromkeys(file for entry in entries for file in entry.published_files())
+        self.fetched_files += [file for file in published if not self._folder.has_hash(file)]
+        self._folder.has_changed |= bool(self.fetched_files)
+        withdrawn = [file for entry in entries for file in entry.withdrawn_files()]
+        return site.publish_edition(self._folder, head, withdrawn)
 
     def _read_local_head(self, is_key_given: bool) -> SignedHead | None:
         """Return the signed geopkg-index.json that the destination folder already has, or None.

@@ -128,7 +128,8 @@ def test_a_command_has_the_same_name_in_the_command_line_and_in_the_operations()
 
     commands = {command.module for command in COMMANDS.values()}
     assert modules("cli/commands") == commands
-    assert modules("operations") == commands | {"fetching", "full_sync", "remote_info"}
+    parts = {"fetching", "full_sync", "index_inspect", "index_sources", "remote_info"}
+    assert modules("operations") == commands | parts
 
 
 def test_only_the_listed_modules_import_inside_functions():
