@@ -171,9 +171,9 @@ class IndexFolder:
         disk.sync(target.parent)
         self.has_changed = True
 
-    def read_private(self, name: str) -> bytes:
-        """Return a file that `write_private` wrote. Raises OSError if it cannot be read."""
-        return (self.path / _STATE_DIR / name).read_bytes()
+    def get_private_path(self, name: str) -> Path:
+        """Return the path of the file that `write_private` writes. It may not exist."""
+        return self.path / _STATE_DIR / name
 
     def write_private(self, name: str, data: bytes) -> None:
         """Write and flush a file that is not part of the index, and that git is to ignore."""

@@ -12,11 +12,12 @@ Only the maintainer's commands use this module. Clients and mirrors never follow
 """
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
-import msgspec
 from msgspec.structs import replace
 
+from geopkg.registry import state_files
 from geopkg.registry.receipts import Origin
 
 from ..models.source_id import path_in_url
@@ -25,9 +26,16 @@ from .checkout import find_repository
 from .folder import IndexFolder
 from .model import PackageEntry, Upstream
 
-_PRIVATE_FILE = "sources.json"
+_PRIVATE_FILE = "upstreams.json"
 
 _log = Log(__name__)
+
+
+@dataclass(frozen=True)
+class _PrivateUpstreams:
+    """The contents of upstreams.json: by package id, each source that is not published."""
+
+    upstreams: dict[str, Upstream]
 
 
 class Upstreams:
@@ -107,7 +115,7 @@ class Upstreams:
 
     def _save(self, sources: dict[str, Upstream]) -> None:
         if sources != self._saved:
-            self._folder.write_private(_PRIVATE_FILE, msgspec.json.encode(sources))
+            self._folder.write_private(_PRIVATE_FILE, state_files.dump(_PrivateUpstreams(sources)))
             self._saved = dict(sources)
 
     def _guess_project(self) -> Path:
@@ -155,7 +163,9 @@ def _local_path(upstream: Upstream) -> Path | None:
 
 
 def _read_private(folder: IndexFolder) -> dict[str, Upstream]:
-    try:
-        return msgspec.json.decode(folder.read_private(_PRIVATE_FILE), type=dict[str, Upstream])
-    except (OSError, ValueError):
+    file = folder.get_private_path(_PRIVATE_FILE)
+    if not os.access(file, os.R_OK):  # it is missing, or belongs to another maintainer
         return {}  # `index update` warns about each package whose source it does not know
+    hint = "delete the file, and run `geopkg index add` again for packages from local folders"
+    stored = state_files.load(file, _PrivateUpstreams, hint)
+    return stored.upstreams if stored else {}

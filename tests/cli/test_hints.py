@@ -68,6 +68,8 @@ def hints_in(file):
     for node in nodes:
         if isinstance(node, ast.JoinedStr):
             skipped.update(node.values)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in COMMAND_BUILDERS:
+            skipped.update(node.args)  # they are checked as one command, below
         if node in skipped:
             continue
         if is_call(node, "Hint.of", ".then", "append_hint"):

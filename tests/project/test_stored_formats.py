@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from support.indexes import MAINTAINER, NPUB
+from support.indexes import MAINTAINER, NPUB, MaintainedIndex
 from support.keys import AUTHOR
 from support.packages import PROJECT, app, read, write
 
@@ -166,3 +166,15 @@ def test_a_page_with_no_checksum_is_updated_unless_it_was_edited(
     result = geopkg.ok("index", "add", index, write(workdir / "a", app("other")))
     assert result.warnings == (["page-kept"] if edit else [])
     assert (b"org.example.other" in page.read_bytes()) == (not edit)
+
+
+def test_an_indexs_unpublished_sources_are_read(geopkg, workdir):
+    index = MaintainedIndex(geopkg, workdir / "www/index")
+    assert index("add", write(workdir / "elsewhere", app("battery-cli"))).code == 0
+    file = index.path / ".geopkg/upstreams.json"
+    shutil.copyfile(PROJECT / "tests/stored/v1-upstreams/upstreams.json", file)
+    write(workdir / "home/src/battery-cli", app("battery-cli", version="2.0.0"))
+    assert index("update").package["version"] == "2.0.0"
+
+    file.write_text(file.read_text().replace('"format_version": 1', '"format_version": 2'))
+    assert index("update").outcome == (6, "format-too-new")
