@@ -234,7 +234,10 @@ def _load_current_template() -> jinja2.Template:
 
 
 def _read_inline_code() -> dict[str, str]:
-    return {"style": _read_resource("style.css"), "script": _read_resource("search.js")}
+    """Return the page's style sheet and script. They differ whenever the page's design does."""
+    template_hash = hashlib.sha256(_read_resource("page.html").encode()).hexdigest()[:8]
+    style = f"{_read_resource('style.css')}/* template {template_hash} */"
+    return {"style": style, "script": _read_resource("search.js")}
 
 
 def _read_resource(name: str) -> str:
