@@ -106,7 +106,7 @@ class IndexClient:
         self._incomplete_editions: set[Edition] = set()
         """New editions that lacked a file of their package lists."""
         self._used_editions: set[Edition] = set()
-        """The editions that `consult` has taken an answer from."""
+        """The editions that `read_with_fallback` has taken an answer from."""
         self._skipped_locations: set[str] = set()
         self._selector = MirrorSelector(access.network, self._warn_skipped)
 
@@ -128,7 +128,7 @@ class IndexClient:
         index, _ = self.find_entry(npub, prefetch_id, extra_mirror)
         return index
 
-    def consult(
+    def read_with_fallback(
         self,
         npub: str,
         read: Callable[[IndexReader], T],
@@ -159,12 +159,13 @@ class IndexClient:
     def find_entry(
         self, npub: str, package_id: str, extra_mirror: str | None = None, *, prefetch: bool = True
     ) -> tuple[IndexReader, PackageEntry | None]:
-        """Look up a package with `consult`. Return the reader used, and the entry if there is one.
+        """Look up a package. Return the reader used, and the entry if there is one.
 
+        Like `read_with_fallback`, it uses the last seen state if the newest is incomplete.
         `prefetch` saves a round trip if the index has not changed, but wastes a request if it has.
         The package's withdrawn versions are noted in the cache.
         """
-        index, entry = self.consult(
+        index, entry = self.read_with_fallback(
             npub,
             lambda index: index.catalogue.find(package_id),
             extra_mirror,
@@ -350,7 +351,7 @@ class IndexClient:
                 self.warnings.append(notice)
         _log.debug(f"no mirror has edition {last_seen.edition.serial}, which stays in use")
         mirrors = _list_answering_mirrors(results)
-        return IndexReader(last_seen, mirrors, self._cache, self._selector, is_ahead=True)
+        return IndexReader(last_seen, mirrors, self._cache, self._selector, mirrors_are_behind=True)
 
     def _note_incomplete(self, edition: Edition, previous: Edition, failure: GeopkgError) -> None:
         with self._lock:
@@ -450,13 +451,13 @@ class IndexReader:
         cache: Cache,
         selector: MirrorSelector,
         *,
-        is_ahead: bool = False,
+        mirrors_are_behind: bool = False,
     ) -> None:
-        """`is_ahead` means that `head` is newer than the state that any of the mirrors has."""
+        """`mirrors_are_behind` means that `head` is newer than the state of any mirror."""
         self.head = head
         self.previous: IndexReader | None = None
         """A reader for the state that was last seen, if this one is newer."""
-        self._is_ahead = is_ahead
+        self._mirrors_are_behind = mirrors_are_behind
         self.catalogue, self.summaries = head.edition.open_catalogues(self._read_node)
         self._mirrors = list(mirrors)
         self._cache = cache
@@ -470,7 +471,9 @@ class IndexReader:
 
     def for_later_edition(self, head: SignedHead) -> IndexReader:
         """Return a reader that asks the same mirrors for the files of a newer state."""
-        return IndexReader(head, self._mirrors, self._cache, self._selector, is_ahead=True)
+        return IndexReader(
+            head, self._mirrors, self._cache, self._selector, mirrors_are_behind=True
+        )
 
     def behind_error(self, reason: str) -> GeopkgError:
         """Return the error for something that the mirrors lack because they are out of date."""
@@ -525,7 +528,7 @@ class IndexReader:
         try:
             return self._selector.read(self._mirrors, file)
         except GeopkgError as failure:
-            if self._is_ahead and is_file_missing(failure):
+            if self._mirrors_are_behind and is_file_missing(failure):
                 reason = f"it does not have {file.path} of edition {self.head.edition.serial} yet"
                 raise self.behind_error(reason) from failure
             raise

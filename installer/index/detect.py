@@ -102,7 +102,7 @@ def verify_new_index(
     head.check_key(npub, redact(location))
     index = indexes.open(npub, extra_mirror=location)
     head.check_consistent(index.head.edition, redact(location))
-    index, _ = indexes.consult(npub, _cache_roots, extra_mirror=location)
+    index, _ = indexes.read_with_fallback(npub, _cache_roots, extra_mirror=location)
     return npub, index.head
 
 

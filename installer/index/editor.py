@@ -152,7 +152,7 @@ class IndexEditor:
         entry = self.find(package_id)
         upstream = self.upstreams.locate(entry) if entry else None
         if entry and upstream and self.upstreams.is_in_repository(upstream):
-            self._pending[package_id] = self.upstreams.convert(entry)
+            self._pending[package_id] = self.upstreams.migrate_source(entry)
 
     def replace_version(self, entry: PackageEntry, old: VersionEntry, new: VersionEntry) -> None:
         """List `new`, whose files have been rebuilt, in place of the version `old`."""
@@ -239,7 +239,7 @@ class IndexEditor:
         with suppress(GeopkgError):  # damage to another part of the list need not stop this change
             for published in self._catalogue:
                 entry = self._pending.get(published.id, published)
-                if (converted := self.upstreams.convert(entry)) != entry:
+                if (converted := self.upstreams.migrate_source(entry)) != entry:
                     self._pending[entry.id] = converted
 
     def _has_source(self, entry: PackageEntry, upstream: Upstream | None) -> bool:

@@ -56,8 +56,8 @@ def repair_packages(
     is_sound = cache(editor.folder.has_hash if check_hashes else editor.folder.has_size)
 
     for entry in entries:
-        # Lowest first, so that a delta's base is restored before it. A withdrawn version goes
-        # last, because restoring another version may bring back the icon that they share.
+        # Versions are listed lowest first, so a delta's base is restored before it. Withdrawn ones
+        # go last, because restoring another version may bring back an icon that they share.
         versions = sorted(entry.versions, key=lambda version: not version.is_offered)
         losses = [
             (version, [file.path for file in version.published_files if not is_sound(file)])

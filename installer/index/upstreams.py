@@ -86,7 +86,7 @@ class Upstreams:
             self._private[package_id] = replace(upstream, source=str(path))
         return replace(upstream, source=relative) if relative else None
 
-    def convert(self, entry: PackageEntry) -> PackageEntry:
+    def migrate_source(self, entry: PackageEntry) -> PackageEntry:
         """Return the entry with its local source listed as `record` would list it now.
 
         This replaces the absolute paths that geopkg 1.1.0 published. A path that does not exist is

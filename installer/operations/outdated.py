@@ -18,7 +18,7 @@ from ..resolve.sharing import share_sources
 from ..resolve.updates import Update
 from ..settings import InstallPolicy, Settings
 from .fetching import open_session
-from .update import UpdateOptions, list_held_back, locate, solve_updates
+from .update import UpdateOptions, get_destination, list_held_back, solve_updates
 
 
 def outdated(names: Sequence[str], settings: Settings) -> Result:
@@ -27,14 +27,16 @@ def outdated(names: Sequence[str], settings: Settings) -> Result:
     selected = store.read(lambda: select_installed(StoreView(store), names))
     with open_session(settings) as session, share_sources(session, map(expect_update, selected)):
         find = partial(find_installed_update, session, include_pinned=True)
-        updates = dict(zip(map(locate, selected), session.map(find, selected), strict=True))
+        updates = dict(
+            zip(map(get_destination, selected), session.map(find, selected), strict=True)
+        )
         unheld = [installed for installed in selected if not installed.is_held]
         solution = solve_updates(session, store, unheld, updates, UpdateOptions(), InstallPolicy())
 
     plan = Plan()
     held_back: list[HeldBack] = []
     for installed in selected:
-        update = updates[locate(installed)]
+        update = updates[get_destination(installed)]
         if isinstance(update, GeopkgError):
             plan.failures.append(update)
         else:
@@ -55,8 +57,8 @@ def _report_package(
     if installed.is_held:
         return [HeldBack.from_installed(installed, "hold", update.candidate)]
 
-    if candidate := solution.requested.get(locate(installed)):
-        needed = solution.list_needed([locate(installed)])
+    if candidate := solution.requested.get(get_destination(installed)):
+        needed = solution.list_needed([get_destination(installed)])
         added = [
             solution.dependencies[each].package for each in needed if each in solution.dependencies
         ]

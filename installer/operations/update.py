@@ -64,7 +64,9 @@ def update(options: UpdateOptions, policy: InstallPolicy, settings: Settings) ->
     with open_session(settings) as session:
         find = partial(find_installed_update, session, ref=ref, platform=platform)
         with share_sources(session, (expect_update(each, ref) for each in unheld)):
-            updates = dict(zip(map(locate, unheld), session.map(find, unheld), strict=True))
+            updates = dict(
+                zip(map(get_destination, unheld), session.map(find, unheld), strict=True)
+            )
             solution = solve_updates(session, store, unheld, updates, options, policy)
         planner = _UpdatePlanner(
             selected, updates, solution, policy, settings.may_ask, ref is not None
@@ -73,7 +75,7 @@ def update(options: UpdateOptions, policy: InstallPolicy, settings: Settings) ->
     return session.add_warnings(result)
 
 
-def locate(installed: InstalledPackage) -> Destination:
+def get_destination(installed: InstalledPackage) -> Destination:
     """Return the key that tells an installed package from all others, and from its own copies."""
     return Destination.of(installed.record, installed.record.into)
 
@@ -90,10 +92,10 @@ def solve_updates(
     may_downgrade = policy.allow_downgrade or options.ref is not None
     requested = {}
     for installed in unheld:
-        update = updates[locate(installed)]
+        update = updates[get_destination(installed)]
         candidate = None if isinstance(update, GeopkgError) else update.candidate
         if candidate and (may_downgrade or not is_implicit_downgrade(installed, candidate)):
-            requested[locate(installed)] = candidate
+            requested[get_destination(installed)] = candidate
     if options.no_deps or not any(each.package.provides for each in requested.values()):
         return Solution(requested)
 
@@ -117,9 +119,9 @@ def list_held_back(
     That is an unrequested downgrade, which also adds a warning to `plan`, a version outside another
     package's range, or a release that the package's own ref excludes.
     """
-    target, candidate = locate(installed), update.candidate
+    target, candidate = get_destination(installed), update.candidate
     held_back = []
-    if target in solution.limited:
+    if target in solution.out_of_range:
         held_back.append(HeldBack.from_installed(installed, "dependency", candidate))
     elif candidate is not None and target not in solution.requested:
         plan.diagnostics += downgrade_warnings(installed.record.version, candidate)
@@ -177,7 +179,11 @@ class _UpdatePlanner:
         plan = planner.plan
         present = {Destination.of(record, record.into) for record in view.records()}
         # A package may have been removed while we were fetching.
-        selected = {locate(each): each for each in self._selected if locate(each) in present}
+        selected = {
+            get_destination(each): each
+            for each in self._selected
+            if get_destination(each) in present
+        }
         held_back: list[HeldBack] = []
 
         for target, installed in selected.items():
@@ -219,13 +225,13 @@ class _UpdatePlanner:
             if self._changes_ref:
                 raise held_error(installed)
             return [HeldBack.from_installed(installed, "hold")]
-        update = self._updates[locate(installed)]
+        update = self._updates[get_destination(installed)]
         if isinstance(update, GeopkgError):
             raise update
         if installed.record.id in self._declined:
             raise _declined_error(installed)
 
-        if candidate := self._solution.requested.get(locate(installed)):
+        if candidate := self._solution.requested.get(get_destination(installed)):
             policy = self._policy._replace(into=installed.into, allow_downgrade=True)
             planner.add_package(candidate, policy)
         return list_held_back(planner.plan, installed, update, self._solution)

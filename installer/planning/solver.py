@@ -27,7 +27,10 @@ from .collisions import Destination
 from .dependencies import LocatedPackage, ProviderIndex, exists_in, read_bundles, satisfies
 
 Answer = Candidate | GeopkgError | str
-"""A fetched dependency, the error in fetching it, or a clause that says why none is suitable."""
+"""A fetched dependency, the error in fetching it, or a clause that says why none is suitable.
+
+The clause is empty if the source has no package of that name.
+"""
 
 _log = Log(__name__)
 
@@ -42,12 +45,12 @@ class Request(NamedTuple):
     ref: str | None
     sha256: str | None
     ranges: tuple[str, ...] = ()
-    above: str | None = None
+    must_exceed: str | None = None
     """The installed version, if only a higher one will do."""
 
     def accepts(self, version: str) -> bool:
         """Whether a package with this version number would do."""
-        is_high_enough = self.above is None or bool(is_lower(self.above, version))
+        is_high_enough = self.must_exceed is None or bool(is_lower(self.must_exceed, version))
         return is_high_enough and all(satisfies(version, each) for each in self.ranges)
 
 
@@ -63,7 +66,7 @@ class Solution:
     """For each package, the others without which it must not be installed or updated."""
     failures: dict[Destination, GeopkgError] = field(default_factory=dict)
     """The packages that could not be fetched, or are invalid."""
-    limited: dict[Destination, Candidate] = field(default_factory=dict)
+    out_of_range: dict[Destination, Candidate] = field(default_factory=dict)
     """The updates that are not taken, because they are outside the range of another package."""
     reasons: dict[Destination, str] = field(default_factory=dict)
     """Why a dependency stays unmet, if there is more to say than that it is missing."""
@@ -126,7 +129,7 @@ class DependencySolver:
         self._is_update = is_update
         self._allow_downgrade = allow_downgrade
         self._installed = _read_installed(view, requested)
-        self._limitable = [
+        self._range_checked_updates = [
             target
             for target, candidate in requested.items()
             if limits_updates
@@ -162,9 +165,9 @@ class DependencySolver:
         for target, candidate in best.incoming.items():
             is_requested = target in self._requested
             (solution.requested if is_requested else solution.dependencies)[target] = candidate
-        for target in self._limitable:
+        for target in self._range_checked_updates:
             if best.incoming.get(target) is not self._requested[target]:
-                solution.limited[target] = self._requested[target]
+                solution.out_of_range[target] = self._requested[target]
         for target, request in best.requests.items():
             answer, ranges = self._answers[request], " and ".join(request.ranges)
             if isinstance(answer, GeopkgError):
@@ -182,7 +185,7 @@ class DependencySolver:
         """Follow the dependencies of the requested packages, as far as they have been fetched."""
         answers = {target: self._answers[request] for target, request in answered.items()}
         this = _Round(self._choose_requested(answered))
-        fixed = ProviderIndex(self._list_packages(this.incoming))
+        known_providers = ProviderIndex(self._list_packages(this.incoming))
 
         queue = list(this.incoming)
         for dependent in queue:  # the list grows as dependencies are found
@@ -191,7 +194,7 @@ class DependencySolver:
                 if target := self._find_incoming(dependent, dependency, this):
                     if not self._is_met_already(target, dependency):
                         needed.append(target)
-                elif request := self._make_request(dependent, dependency, this, fixed):
+                elif request := self._make_request(dependent, dependency, this, known_providers):
                     target = request.target
                     earlier = this.requests.get(target)
                     if earlier is None or (target, earlier.source) in self._absent:
@@ -211,7 +214,7 @@ class DependencySolver:
     ) -> dict[Destination, Candidate]:
         """Return the requested packages, with any that broke a range lowered or left out."""
         chosen = dict(self._requested)
-        for target in filter(answered.__contains__, self._limitable):
+        for target in filter(answered.__contains__, self._range_checked_updates):
             request = answered[target]
             answer = self._answers[request]
             old, new = self._installed[target].record.version, chosen[target].package.version
@@ -240,12 +243,18 @@ class DependencySolver:
         return None
 
     def _make_request(
-        self, dependent: Destination, dependency: Dependency, this: _Round, fixed: ProviderIndex
+        self,
+        dependent: Destination,
+        dependency: Dependency,
+        this: _Round,
+        known_providers: ProviderIndex,
     ) -> Request | None:
         """Return the request for a dependency, without its ranges, or None to leave it alone."""
         candidate = this.incoming[dependent]
         origin = candidate.origin
-        providers = fixed.find_usable(LocatedPackage(candidate.package, dependent.into), dependency)
+        providers = known_providers.find_usable(
+            LocatedPackage(candidate.package, dependent.into), dependency
+        )
         if any(satisfies(each.package.version, dependency.range) for each in providers):
             return None
         if providers:
@@ -272,8 +281,8 @@ class DependencySolver:
         origin = installed.receipt.origin
         if not _is_same_place(origin.source, dependent.source):
             return None
-        above = None if self._allow_downgrade else installed.record.version
-        return Request(target, origin.source, origin.ref, origin.sha256, above=above)
+        lowest = None if self._allow_downgrade else installed.record.version
+        return Request(target, origin.source, origin.ref, origin.sha256, must_exceed=lowest)
 
     def _add_ranges(self, this: _Round) -> None:
         """Give each request the ranges that apply, and add one for each update that breaks any."""
@@ -288,17 +297,17 @@ class DependencySolver:
 
         for target, request in this.requests.items():
             this.requests[target] = request._replace(ranges=list_ranges(target))
-        for target in self._limitable:
+        for target in self._range_checked_updates:
             update, ranges = self._requested[target], list_ranges(target)
             if not all(satisfies(update.package.version, each) for each in ranges):
                 source, ref = update.origin.source, update.origin.ref
-                above = self._installed[target].record.version
-                this.requests[target] = Request(target, source, ref, None, ranges, above)
+                installed = self._installed[target].record.version
+                this.requests[target] = Request(target, source, ref, None, ranges, installed)
 
     def _tie_to_dependents(self, solution: Solution) -> None:
-        """Make a dependency's update need that of each package whose old range it leaves."""
+        """Update a dependency only with the packages whose installed versions would reject it."""
         incoming = solution.requested | solution.dependencies
-        for target in (*self._limitable, *solution.dependencies):
+        for target in (*self._range_checked_updates, *solution.dependencies):
             if target not in incoming or target not in self._installed:
                 continue
             for dependent in incoming:
@@ -381,6 +390,7 @@ def _describe_wanted(request: Request) -> str:
     conditions = [*request.ranges]
     if request.ref is not None:
         conditions.append(f"the ref {request.ref}")
-    if request.above is not None:
-        conditions.append(f">{request.above}")
-    return f"the version has to match {listed(conditions)}"
+    message = f"the version has to match {listed(conditions)}"
+    if request.must_exceed is not None:
+        message = f"{message}, and a version below {request.must_exceed} needs --allow-downgrade"
+    return message

@@ -30,19 +30,19 @@ _log = Log(__name__)
 
 
 def fetch_dependency(
-    session: Session, place: Requirement, name: str, accepts: AcceptsVersion
+    session: Session, requirer: Requirement, name: str, accepts: AcceptsVersion
 ) -> Candidate | str:
     """Fetch the package called `name`, at a version number that `accepts` allows.
 
-    `place` has the address of the package that needs it, that package's format, and the ref that
-    the dependency is to follow. If there is no suitable package, the result is a clause that says
+    `requirer` has the address and format of the package that needs it, and the ref that the
+    dependency is to follow. If there is no suitable package, the result is a clause that says
     what the source has instead, or "" if it has nothing of that name. Raises GeopkgError if there
     is one, but it cannot be fetched or is invalid.
     """
-    if place.source.kind == "index":
-        return _fetch_from_index(session, place, name, accepts)
+    if requirer.source.kind == "index":
+        return _fetch_from_index(session, requirer, name, accepts)
 
-    sibling = _fetch_sibling(session, place, name)
+    sibling = _fetch_sibling(session, requirer, name)
     if sibling is None:
         return ""
     version = sibling.package.version
@@ -50,21 +50,21 @@ def fetch_dependency(
 
 
 def _fetch_from_index(
-    session: Session, place: Requirement, name: str, accepts: AcceptsVersion
+    session: Session, requirer: Requirement, name: str, accepts: AcceptsVersion
 ) -> Candidate | str:
-    npub, _ = place.source.index_key_and_id
-    entry = session.get_index_client().open(npub).catalogue.find(name)
-    if entry is None or entry.format != place.format:
-        return _fetch_by_alias(session, place, name)
+    npub, _ = requirer.source.index_key_and_id
+    _, entry = session.get_index_client().find_entry(npub, name, prefetch=False)
+    if entry is None or entry.format != requirer.format:
+        return _fetch_by_alias(session, requirer, name)
 
     not_cached = None
-    for version in _list_by_preference(entry, place.ref, accepts):
+    for version in _list_by_preference(entry, requirer.ref, accepts):
         if not version.is_offered:
             if not_cached is None:
                 return describe_withdrawal(entry, version)
             break
         try:
-            return _fetch_version(session, place, entry, version)
+            return _fetch_version(session, requirer, entry, version)
         except GeopkgError as failure:
             if failure.diagnostics[0].code != "not-cached":
                 raise
@@ -76,22 +76,24 @@ def _fetch_from_index(
     return f"the index offers {listed(offered, 5)}" if offered else ""
 
 
-def _fetch_by_alias(session: Session, place: Requirement, name: str) -> Candidate | str:
+def _fetch_by_alias(session: Session, requirer: Requirement, name: str) -> Candidate | str:
     """Fetch the first package of an index that provides `name`, though it has another id.
 
     An index does not list what its packages provide, so this reads all those of the format.
     """
-    if not get_format(place.format or "").has_aliases:
+    if not get_format(requirer.format or "").has_aliases:
         return ""
-    npub, _ = place.source.index_key_and_id
-    summaries = session.get_index_client().open(npub).prefilter_summaries((), session.map)
-    ids = [each.id for each in summaries if each.format == place.format and not each.withdrawn]
+    npub, _ = requirer.source.index_key_and_id
+    _, summaries = session.get_index_client().read_with_fallback(
+        npub, lambda index: list(index.prefilter_summaries((), session.map))
+    )
+    ids = [each.id for each in summaries if each.format == requirer.format and not each.withdrawn]
     if len(ids) > _MAX_ALIAS_DOWNLOADS:
         _log.debug(f"not searching {len(ids)} packages for one that provides {name}")
         return ""
 
     def fetch(package_id: str) -> Candidate:
-        return fetch_one(session, place.with_source(index_address(npub, package_id)))
+        return fetch_one(session, requirer.with_source(index_address(npub, package_id)))
 
     outcomes = session.map(fetch, ids)
     for outcome in outcomes:
@@ -116,24 +118,24 @@ def _list_by_preference(
 
 
 def _fetch_version(
-    session: Session, place: Requirement, entry: PackageEntry, version: VersionEntry
+    session: Session, requirer: Requirement, entry: PackageEntry, version: VersionEntry
 ) -> Candidate:
-    npub, _ = place.source.index_key_and_id
-    requirement = place.with_source(index_address(npub, entry.id))
+    npub, _ = requirer.source.index_key_and_id
+    requirement = requirer.with_source(index_address(npub, entry.id))
     candidate = fetch_one(session, replace(requirement, ref=version.version))
     # The user did not ask for this exact version, so later updates must not be pinned to it.
-    return replace(candidate, origin=replace(candidate.origin, ref=place.ref))
+    return replace(candidate, origin=replace(candidate.origin, ref=requirer.ref))
 
 
-def _fetch_sibling(session: Session, place: Requirement, name: str) -> Candidate | None:
+def _fetch_sibling(session: Session, requirer: Requirement, name: str) -> Candidate | None:
     """Fetch the package with the id `name` from a repository, archive or folder, if it has one."""
-    with open_requirement(session, place) as (source, place):
+    with open_requirement(session, requirer) as (source, requirer):
         if isinstance(source, CacheSource):
-            return _load_cached_sibling(session, place, name)
-        refs = [place.ref]
-        if place.ref is not None and has_named_tags(source.list_releases(place.ref)):
+            return _load_cached_sibling(session, requirer, name)
+        refs = [requirer.ref]
+        if requirer.ref is not None and has_named_tags(source.list_releases(requirer.ref)):
             refs.append(LATEST)  # a sibling's own tags may all be outside that range
-        for requirement in (replace(place, ref=ref) for ref in refs):
+        for requirement in (replace(requirer, ref=ref) for ref in refs):
             for location, package in read_packages(session, source, requirement).items():
                 if package is not None and package.id == name:
                     at_location = requirement.with_path_hint(location.path)
@@ -141,12 +143,12 @@ def _fetch_sibling(session: Session, place: Requirement, name: str) -> Candidate
     return None
 
 
-def _load_cached_sibling(session: Session, place: Requirement, name: str) -> Candidate | None:
+def _load_cached_sibling(session: Session, requirer: Requirement, name: str) -> Candidate | None:
     """Look for a package among those that have been fetched from the same source before."""
-    resolutions = session.cache.load_resolutions(place.source.identity)
+    resolutions = session.cache.load_resolutions(requirer.source.identity)
     for path in dict.fromkeys(each.path for each in resolutions):
         try:
-            candidate = fetch_one(session, place.with_path_hint(path))
+            candidate = fetch_one(session, requirer.with_path_hint(path))
         except GeopkgError:
             continue  # it has left the cache, or was fetched at another ref
         if candidate.package.id == name:

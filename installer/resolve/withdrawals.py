@@ -45,17 +45,17 @@ def warn_of_withdrawals(session: Session, versions: Iterable[UsedVersion]) -> li
     The indexes get one attempt and a few seconds in all. After that, what this machine last saw is
     used. Call this after any downloads, since the session remembers that an index did not answer.
     """
-    listed = [each for each in dict.fromkeys(versions) if is_index_address(each.source)]
+    from_indexes = [each for each in dict.fromkeys(versions) if is_index_address(each.source)]
     with session.network.best_effort(), session.access.credentials.tentative_logins():
         lookups = {
             each: run_in_background(partial(_ask_index, session, each))
-            for each in listed
+            for each in from_indexes
             if each.may_ask
         }
     deadline = time.monotonic() + min(session.network.timeout, _PATIENCE_SECONDS)
 
     warnings = []
-    for version in listed:
+    for version in from_indexes:
         known = None
         if version.may_ask:
             known = _wait_for(lookups[version], deadline) or _read_last_seen(session, version)

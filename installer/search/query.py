@@ -340,7 +340,9 @@ class IndexQuerier:
         """
         source = self.indexes.index_list.mirrors_of(npub)[0].as_source()
         try:
-            index, offers = self.indexes.consult(npub, find_offers, prefetch_id=prefetch_id)
+            index, offers = self.indexes.read_with_fallback(
+                npub, find_offers, prefetch_id=prefetch_id
+            )
             return QueryResult(source, offers, is_stale=index.is_cache_only)
         except GeopkgError as failure:
             cached = None

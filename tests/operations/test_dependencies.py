@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 
 import pytest
 
@@ -294,3 +295,24 @@ def test_a_dependency_may_be_a_name_that_a_package_provides(geopkg, index):
     )
     result = geopkg.ok("install", "player")
     assert (list(result.actions), result.warnings) == (["player", "remote"], [])
+
+
+def test_a_dependency_is_read_from_the_last_edition_if_the_new_one_is_half_uploaded(
+    geopkg, workdir
+):
+    index = MaintainedIndex(geopkg, workdir / "index")
+    index.add(needing("viewer", grid="^1"), needing("grid"))
+    mirror = index.copy("mirror")
+    geopkg.ok("source", "add", mirror)
+    index.add(needing("grid", "1.1.0"))
+    shutil.copy(index.path / "geopkg-index.json", mirror)
+    assert geopkg.ok("install", "viewer").warnings == ["index-incomplete"]
+    assert versions(geopkg) == {"viewer": "1.0.0", "grid": "1.0.0"}
+
+
+def test_a_dependency_that_would_be_a_downgrade_says_how_to_allow_that(geopkg, index):
+    index.add(needing("viewer", grid="<1.5"), needing("grid", "1.3.0"), needing("grid", "1.6.0"))
+    geopkg.ok("install", "grid")
+    assert "--allow-downgrade" in str(geopkg.ok("install", "viewer").diagnostic("dependency-unmet"))
+    geopkg.ok("install", "viewer", "--allow-downgrade")
+    assert versions(geopkg)["grid"] == "1.3.0"

@@ -49,7 +49,7 @@ IndexLocation = Annotated[
 # By action, the verb for what was done, and the verb for a dry run.
 _VERBS = {
     "added": ("Added", "Would add"),
-    "repaired": ("Repaired", "Would repair"),
+    "repaired": ("Unlisted the lost icon of", "Would unlist the lost icon of"),
     "restored": ("Restored", "Would restore"),
     "withdrawn": ("Withdrew", "Would withdraw"),
 }
