@@ -190,7 +190,10 @@ class DependencySolver:
         queue = list(this.incoming)
         for dependent in queue:  # the list grows as dependencies are found
             needed = this.needs[dependent] = []
-            for dependency in self._list_wanted(this.incoming[dependent]):
+            wanted = self._list_wanted(this.incoming[dependent])
+            if not self._is_update:
+                self._add_indirect(wanted, dependent, this.incoming, answers.keys())
+            for dependency in wanted:
                 if target := self._find_incoming(dependent, dependency, this):
                     if not self._is_met_already(target, dependency):
                         needed.append(target)
@@ -231,6 +234,32 @@ class DependencySolver:
             return [each for each in required if not each.from_host]
         has_siblings = get_format(candidate.package.format).has_workspaces
         return required if self._is_update and has_siblings else []
+
+    def _add_indirect(
+        self,
+        wanted: list[Dependency],
+        dependent: Destination,
+        incoming: Mapping[Destination, Candidate],
+        changing: Collection[Destination],
+    ) -> None:
+        """Add to `wanted` what its installed packages from the same index need in their turn.
+
+        Repeating an install then completes a chain of dependencies, however deep the gap is. The
+        `changing` packages may be replaced, so what their installed versions need is left out.
+        """
+        for dependency in wanted:  # the list grows as dependencies are found
+            target = dependent._replace(id=dependency.name)
+            installed = self._installed.get(target)
+            receipt = installed.receipt if installed else None
+            if receipt is None or target in incoming or target in changing:
+                continue
+            is_same_index = _is_same_place(receipt.origin.source, incoming[dependent].origin.source)
+            if is_same_index and self._is_met_already(target, dependency):
+                wanted += [
+                    each
+                    for each in receipt.package.requires
+                    if not (each.optional or each.from_host or each in wanted)
+                ]
 
     def _find_incoming(
         self, dependent: Destination, dependency: Dependency, this: _Round

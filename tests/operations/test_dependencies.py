@@ -316,3 +316,11 @@ def test_a_dependency_that_would_be_a_downgrade_says_how_to_allow_that(geopkg, i
     assert "--allow-downgrade" in str(geopkg.ok("install", "viewer").diagnostic("dependency-unmet"))
     geopkg.ok("install", "viewer", "--allow-downgrade")
     assert versions(geopkg)["grid"] == "1.3.0"
+
+
+def test_repeating_an_install_fills_a_gap_further_down_the_chain(geopkg, index):
+    index.add(needing("viewer", left="^1"), needing("left", grid="^1", viewer="*"))
+    assert geopkg.ok("install", "viewer").warnings == ["dependency-unmet"]
+    index.add(needing("grid"))
+    assert geopkg.ok("install", "viewer").actions == {"viewer": "unchanged", "grid": "installed"}
+    assert not geopkg.ok("install", "viewer").changed
