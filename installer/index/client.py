@@ -110,9 +110,7 @@ class IndexClient:
         self._skipped_locations: set[str] = set()
         self._selector = MirrorSelector(access.network, self._warn_skipped)
 
-    def open(
-        self, npub: str, extra_mirror: str | None = None, prefetch_id: str | None = None
-    ) -> IndexReader:
+    def open(self, npub: str, extra_mirror: str | None = None) -> IndexReader:
         """Return a reader for the newest state that any mirror has of the index signed by `npub`.
 
         A mirror is rejected if it has another key, or contradicts the state that was last seen. If
@@ -120,13 +118,9 @@ class IndexClient:
         is usable it raises GeopkgError, except that in offline mode, with no local mirror present,
         the last seen state is read from the cache.
 
-        `extra_mirror` is a URL or path to use as well as the configured mirrors. `prefetch_id` is a
-        package that the caller is about to look up. Its entry is fetched now, as in `find_entry`.
+        `extra_mirror` is a URL or path to use as well as the configured mirrors.
         """
-        if prefetch_id is None:
-            return self._get_reader(npub, extra_mirror, None)
-        index, _ = self.find_entry(npub, prefetch_id, extra_mirror)
-        return index
+        return self._get_reader(npub, extra_mirror, None)
 
     def read_with_fallback(
         self,

@@ -106,11 +106,8 @@ def find_in_indexes(session: Session, requirement: Requirement) -> Requirement:
     npubs = [indexes.resolve_key(url)] if url else indexes.index_list.npubs
 
     def find_addresses(npubs: list[str]) -> list[str]:
-        return [
-            index_address(npub, package_id)
-            for npub in npubs
-            if indexes.open(npub, url, package_id).catalogue.find(package_id)
-        ]
+        entries = [(npub, indexes.find_entry(npub, package_id, url)[1]) for npub in npubs]
+        return [index_address(npub, package_id) for npub, entry in entries if entry]
 
     addresses = find_addresses(npubs)
     if not addresses and not url:  # `source add` may have taken the index for a git repository

@@ -27,7 +27,7 @@ def list_versions(session: Session, source: SourceId, candidate: Candidate) -> l
 
 def _list_in_index(session: Session, source: SourceId) -> list[str]:
     npub, package_id = source.index_key_and_id
-    entry = session.get_index_client().open(npub, None, package_id).catalogue.find(package_id)
+    _, entry = session.get_index_client().find_entry(npub, package_id)
     ordered = sort_versions(entry.versions if entry else ())
     return [each.version for each in reversed(ordered) if each.is_offered]
 
