@@ -21,7 +21,7 @@ from ..git.command import GitCommand, GitMissingError, run_git
 from ..git.ref_resolution import resolve_ref
 from ..git.repository import RemoteRepository
 from ..index.client import IndexClient
-from ..index.detect import find_possible_index, is_unusable_index
+from ..index.detect import find_possible_index, serves_head
 from ..index.errors import behind_warning
 from ..index.model import IndexFile
 from ..models.source_id import parse_source
@@ -128,14 +128,9 @@ class SourceChecker:
 
     def _inspect_git_source(self, source: PackageSource) -> Findings:
         """Check a source that is listed as a git repository, but may prove to be an index."""
-        if location := find_possible_index(source.url):
-            try:
-                self._indexes.fetch_head(self._indexes.open_mirror(location))
-            except GeopkgError as failure:
-                if is_unusable_index(failure):
-                    raise
-            else:
-                return "index, which the next search will recognise", []
+        location = find_possible_index(source.url)
+        if location and serves_head(self._indexes, location):
+            return "index, which the next search will recognise", []
         return self._inspect_repository(source)
 
     def _inspect_repository(self, source: PackageSource) -> Findings:

@@ -40,9 +40,9 @@ def detect_index(
         is_known = npub is not None or indexes.index_list.find_mirror(strip_credentials(raw))
         with nullcontext() if is_known else access.credentials.tentative_logins():
             if is_surely_git(location):
-                return raw if is_known or _serves_head(indexes, raw) else None
+                return raw if is_known or serves_head(indexes, raw) else None
             # On an unknown host, the address may only look like a page.
-            if not _serves_head(indexes, location) and _serves_head(indexes, raw):
+            if not serves_head(indexes, location) and serves_head(indexes, raw):
                 return raw
     if npub is not None:
         return location
@@ -122,7 +122,7 @@ def is_surely_git(url: str) -> bool:
     return url.endswith(".git") or (host in KNOWN_HOSTS and host != RAW_FILES_HOST)
 
 
-def _serves_head(indexes: IndexClient, url: str) -> bool:
+def serves_head(indexes: IndexClient, url: str) -> bool:
     """Whether the URL serves a signed geopkg-index.json. Raises GeopkgError for a damaged one."""
     try:
         indexes.fetch_head(indexes.open_mirror(url))
