@@ -132,14 +132,7 @@ def _fetch_recorded(
     session: Session, requirement: Requirement, record: Record
 ) -> Sequence[_Found | GeopkgError]:
     """Fetch an installed package from its source, even if it has moved there. Raises on failure."""
-    known = Metadata(
-        id=record.id,
-        version=record.version,
-        name=record.get_string("name"),
-        folder_name=record.folder_name,
-        format=record.format,
-        path=requirement.path,
-    )
+    known = Metadata.from_record(record, requirement.path)
 
     def fetch(requirement: Requirement) -> _Found:
         with open_requirement(session, requirement) as (source, requirement):

@@ -146,14 +146,7 @@ def _fetch_update(
     user asked for another ref or platform. Raises GeopkgError if its id is not the installed one.
     """
     record = installed.record
-    package = Metadata(
-        id=record.id,
-        version=record.version,
-        name=record.get_string("name"),
-        folder_name=record.folder_name,
-        format=record.format,
-        path=current.path,
-    )
+    package = Metadata.from_record(record, current.path)
     update = find_update(session, current, package, is_installed=True, always_fetch=has_new_options)
     candidate = update.candidate
     if candidate is None:

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, Self
 
 from geopkg.registry.package import Dependency
+from geopkg.registry.records import Record
 
 from ..formats.table import DEFAULT_FORMAT
 from ..git.releases import Release, split_words
@@ -34,6 +35,18 @@ class Metadata:
     path: str | None = None
     """The package's folder inside its source, if that is known."""
     requires: tuple[Dependency, ...] = ()
+
+    @classmethod
+    def from_record(cls, record: Record, path: str | None) -> Self:
+        """Return the metadata of an installed package, whose folder in its source is `path`."""
+        return cls(
+            id=record.id,
+            version=record.version,
+            name=record.get_string("name"),
+            folder_name=record.folder_name,
+            format=record.format,
+            path=path,
+        )
 
     def matches_name(self, name: str) -> bool:
         """Whether `name` is the package's name, its folder name or the last part of its id.
