@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ..models.source_id import SourceVersion
@@ -114,3 +114,11 @@ def parse_tag_version(tag: str) -> LooseVersion | None:
 def split_words(name: str) -> Words:
     """Split a name into lower-case words, so that `My-App` and `my_app` compare equal."""
     return tuple(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def has_named_tags(releases: Sequence[Release]) -> bool:
+    """Whether any of the tags has a package's name in it, as `demo-v1.2.0` has.
+
+    Such a tag suggests that the repository has several packages.
+    """
+    return any(release.prefix for release in releases)

@@ -7,6 +7,7 @@ from msgspec import structs
 
 from ..formats.table import get_format
 from ..git.ref_resolution import LATEST
+from ..git.releases import has_named_tags
 from ..index.choice import describe_withdrawal, select_version, sort_versions
 from ..index.model import PackageEntry, VersionEntry
 from ..models.candidate import Candidate
@@ -17,7 +18,6 @@ from ..reporting.log import Log
 from ..requirements.requirement import Requirement
 from ..sources.cache import CacheSource
 from .pipeline import fetch_from_source, fetch_one, open_requirement
-from .releases import has_named_tags
 from .session import Session
 from .workspaces import read_packages
 

@@ -14,7 +14,14 @@ from typing import NamedTuple
 from geopkg.registry.hints import Flag, Hint
 
 from .. import limits
-from ..git.releases import FILLER_WORDS, Release, Words, parse_release_tag, split_words
+from ..git.releases import (
+    FILLER_WORDS,
+    Release,
+    Words,
+    has_named_tags,
+    parse_release_tag,
+    split_words,
+)
 from ..models.source_id import SourceId, SourceVersion
 from ..models.versions import LooseVersion
 from ..reporting import shell
@@ -219,11 +226,6 @@ class ReleaseSelector:
             if skipped < limits.SHORT_TAGS and self._is_confirmed(release):
                 return release
         return None
-
-
-def has_named_tags(releases: Sequence[Release]) -> bool:
-    """Whether any of the tags has a package's name in it, as `demo-v1.2.0` has."""
-    return any(release.prefix for release in releases)
 
 
 def create_selector(

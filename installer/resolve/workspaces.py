@@ -2,11 +2,12 @@
 
 from ..formats.scanner import PackageLocation, PackageScanner
 from ..formats.table import get_format
+from ..git.releases import has_named_tags
 from ..models.tree import Revision
 from ..requirements.requirement import Requirement
 from ..sources.base import Metadata, Source
 from .checker import Workspace
-from .releases import TagNames, create_selector, find_repository_wide_version, has_named_tags
+from .releases import TagNames, create_selector, find_repository_wide_version
 from .session import Session
 
 

@@ -18,7 +18,7 @@ from ..formats.tizen.build_output import find_build_output
 from ..git.delta_bases import DeltaBase, find_cached_bases
 from ..git.ref_resolution import MatchingReleases, likely_prefixes, resolve_ref
 from ..git.refs import HEAD, TAGS, RefTarget
-from ..git.releases import Release, find_releases
+from ..git.releases import Release, find_releases, has_named_tags
 from ..git.repository import RemoteRepository
 from ..inventory.store_reader import StoreReader
 from ..models.source_id import SourceVersion
@@ -115,7 +115,11 @@ class RepositorySource(_GitSource):
 
     def _fetch_revision(self, target: RefTarget, path: str | None) -> Revision:
         requirement = self._requirement
-        may_be_at_top = path == "" and requirement.path is None and not self._has_named_tags()
+        may_be_at_top = (
+            path == ""
+            and requirement.path is None
+            and not has_named_tags(self.list_releases(requirement.ref))
+        )
         return self._repository.fetch_revision(
             target,
             requirement.path,
@@ -123,10 +127,6 @@ class RepositorySource(_GitSource):
             self._stack,
             _is_one_package if may_be_at_top else None,
         )
-
-    def _has_named_tags(self) -> bool:
-        """Whether a tag such as `demo-v1.0.0` suggests that the repository has several packages."""
-        return any(release.prefix for release in self.list_releases(self._requirement.ref))
 
     def _find_delta_bases(self) -> list[DeltaBase]:
         requirement = self._requirement
