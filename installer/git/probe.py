@@ -18,7 +18,7 @@ from ..network.errors import TlsError, WebPageError, is_web_page, read_start
 from ..network.routes import Route, find_git_route
 from ..reporting.errors import GeopkgError
 from ..reporting.redaction import strip_credentials
-from .builtin.upload_pack import ADVERTISEMENT_TYPE, DISCOVERY_PATH, HEADERS
+from .builtin.upload_pack import ADVERTISEMENT_TYPE, DISCOVERY_PATH, HEADERS, create_http_client
 from .config import GitConfig
 from .protocol_policy import check_protocol
 
@@ -65,10 +65,7 @@ def find_obstacle(source: SourceId, access: NetworkAccess) -> TlsError | WebPage
     if not Endpoint.parse(url).is_http or config.has_remote_proxy:
         return None
 
-    check_redirect = partial(check_protocol, config=config, is_redirect=True)
-    client = HttpClient(
-        source, access, _find_anonymous_route, may_log_in=False, check_redirect=check_redirect
-    )
+    client = create_http_client(source, access, _find_anonymous_route, may_log_in=False)
     try:
         _request_refs(client, url)
     except GeopkgError as failure:
@@ -83,8 +80,7 @@ def _probe(source: SourceId, access: NetworkAccess) -> bool:
     if not Endpoint.parse(url).is_http:
         return True
     check_protocol(url, config)
-    check_redirect = partial(check_protocol, config=config, is_redirect=True)
-    client = HttpClient(source, access, find_git_route, check_redirect=check_redirect)
+    client = create_http_client(source, access)
     with access.credentials.tentative_logins():
         return _request_refs(client, url)
 

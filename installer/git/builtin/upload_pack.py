@@ -29,9 +29,10 @@ from ...network.errors import (
     is_web_page,
     name_proxy,
 )
-from ...network.routes import find_git_route
+from ...network.routes import Route, find_git_route
 from ...reporting.errors import GeopkgError, fetch_error
 from .. import errors
+from ..config import GitConfig
 from ..protocol_policy import check_protocol
 from ..refs import RefPrefixes, Refs
 from .protocol import (
@@ -70,6 +71,21 @@ _REJECTED_ENCODING_STATUSES = (400, 403, 406, 415, 422, 501)
 _DUMB_REFS = re.compile(rb"[0-9a-f]{40,64}\t")
 
 
+def create_http_client(
+    source: SourceId,
+    access: NetworkAccess,
+    find_route: Callable[[str, GitConfig], Route] = find_git_route,
+    *,
+    may_log_in: bool = True,
+) -> HttpClient:
+    """Return an HTTP client for a repository, which follows only the redirects that git allows."""
+    config = access.git.config(source.location)
+    check_redirect = partial(check_protocol, config=config, is_redirect=True)
+    return HttpClient(
+        source, access, find_route, may_log_in=may_log_in, check_redirect=check_redirect
+    )
+
+
 class UploadPackClient:
     """A client for one repository on a git HTTP server, which lists refs and downloads packs."""
 
@@ -77,9 +93,7 @@ class UploadPackClient:
         self.source = source
         self._url = url.rstrip("/")
         self._host = get_host_key(url)
-        config = access.git.config(source.location)
-        check_redirect = partial(check_protocol, config=config, is_redirect=True)
-        self._http = HttpClient(source, access, find_git_route, check_redirect=check_redirect)
+        self._http = create_http_client(source, access)
         self._access = access
         self._hosts_needing_discovery = access.hosts_needing_discovery
         self._has_guess_failed = False
@@ -142,7 +156,7 @@ class UploadPackClient:
         return "filter" in self._capabilities.features
 
     def prepare_to_reconnect(self) -> None:
-        """Open a spare TCP connection in the background, unless the host has had two already.
+        """Open a spare TCP connection, unless this command has already opened two to the host.
 
         If the next download is abandoned, the request after it then waits only for TLS's handshake.
         """
