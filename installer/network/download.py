@@ -107,10 +107,16 @@ def download_file(
     key = resume_key or source.identity
     partials = stack.enter_context(PartialDownloads(cache, key))
     size_limit = size_limit or limits.DOWNLOAD_SIZE
-    download = _Download(source, access, partials, sha256, size_limit, transfer)
-    download.meter.total = expected_size
-    if is_gzip:
-        download.headers["Accept-Encoding"] = "gzip"
+    download = _Download(
+        source,
+        access,
+        partials,
+        sha256=sha256,
+        size_limit=size_limit,
+        expected_size=expected_size,
+        transfer=transfer,
+        is_gzip=is_gzip,
+    )
     # `partials` may delete the files that it opens, and another server's may still be growing.
     download.resume_from(partials if transfer is None else PartialDownloads(cache, key))
     return download.fetch(stack)
@@ -124,12 +130,15 @@ class _Download:
         source: SourceId,
         access: NetworkAccess,
         partials: PartialDownloads,
+        *,
         sha256: str | None,
         size_limit: int,
+        expected_size: int,
         transfer: Transfer | None,
+        is_gzip: bool,
     ) -> None:
-        self.meter = Meter("bytes", key=sha256)
-        self.headers: dict[str, str] = {}
+        self._meter = Meter("bytes", key=sha256, total=expected_size)
+        self._headers = {"Accept-Encoding": "gzip"} if is_gzip else {}
         """Sent with every request."""
         self._is_shared = transfer is not None
         self._transfer = transfer or Transfer()
@@ -175,7 +184,7 @@ class _Download:
     def _complete(self, stack: ExitStack) -> BufferedIOBase:
         """Download whatever is still missing, with retries, and return the whole file."""
         attempt = partial(self._transfer.run, self._attempt) if self._is_shared else self._attempt
-        with self._network.progress.watching(self.meter):
+        with self._network.progress.watching(self._meter):
             part = self._network.run_with_retries(
                 str(self._source), attempt, lambda: self._most_received
             )
@@ -209,7 +218,7 @@ class _Download:
         return part.size > _OVERLAP and (is_checked or not is_plain_tar)
 
     def _request(self, headers: dict[str, str], statuses: tuple[int, ...]) -> HttpResponse:
-        response = self._client.request(HttpRequest(self._source.location, self.headers | headers))
+        response = self._client.request(HttpRequest(self._source.location, self._headers | headers))
         if response.status not in statuses:
             raise response.to_error()
         self._is_encoded = "gzip" in response.headers.get("Content-Encoding", "").lower()
@@ -226,7 +235,7 @@ class _Download:
             raise download_too_large_error(self._source)
         self._has_mixed_origins = False
         if length.isdecimal():
-            self.meter.total = int(length)
+            self._meter.total = int(length)
         return self._start_part(_get_validator(response), chunks)
 
     def _refuse_web_page(self, response: HttpResponse, chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -265,13 +274,12 @@ class _Download:
         # Each server has its own ETags and dates, so another's part is checked by the hash instead.
         if _get_validator(response) != self._validator and not self._has_mixed_origins:
             return False
-        chunks, head = self._iter_chunks(response), b""
-        while len(head) < _OVERLAP and (chunk := next(chunks, b"")):
-            head += chunk
+        chunks = self._iter_chunks(response)
+        head = read_start(chunks, _OVERLAP)
         if head[:_OVERLAP] != _read_range(part, start, _OVERLAP):
             return False
 
-        self.meter.total = int(span[2])
+        self._meter.total = int(span[2])
         self._append(part, chain([head[_OVERLAP:]], chunks))
         if part.size < int(span[2]):
             raise TransientError(
@@ -296,12 +304,14 @@ class _Download:
     def _append(self, part: PartialFile, chunks: Iterator[bytes]) -> None:
         for chunk in chunks:
             part.append(chunk)
-            self._transfer.saved = self.meter.done = part.size
+            self._transfer.saved = self._meter.done = part.size
             self._most_received = max(self._most_received, part.size)
             if part.size > self._size_limit:
                 raise download_too_large_error(self._source)
 
     def _has_expected_hash(self, stream: BufferedIOBase) -> bool:
+        if self._sha256 is None:
+            return False
         digest = hashlib.file_digest(stream, "sha256").hexdigest()
         stream.seek(0)
         return digest == self._sha256
@@ -314,7 +324,7 @@ class _Download:
         """
         is_gzip = stream.read(2) == b"\x1f\x8b"
         stream.seek(0)
-        if self._has_expected_hash(stream) or not is_gzip:
+        if not is_gzip or self._has_expected_hash(stream):
             return stream
 
         plain = stack.enter_context(temporary.create_file())

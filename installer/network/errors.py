@@ -139,10 +139,13 @@ def web_page_error(code: str, source: object, detail: str) -> WebPageError:
     return WebPageError(code, message, hint)
 
 
-def read_start(chunks: Iterator[bytes]) -> bytes:
-    """Take enough of a response's chunks for `is_web_page` to judge it, and return them joined."""
+def read_start(chunks: Iterator[bytes], size: int = _SNIFFED_BYTES) -> bytes:
+    """Read chunks until there are at least `size` bytes or none are left, and return them joined.
+
+    The default size is enough for `is_web_page`.
+    """
     start = b""
-    while len(start) < _SNIFFED_BYTES and (chunk := next(chunks, b"")):
+    while len(start) < size and (chunk := next(chunks, b"")):
         start += chunk
     return start
 
