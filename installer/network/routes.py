@@ -15,7 +15,7 @@ from geopkg.registry.systems import networking
 
 from ..git.config import ConfigSection, GitConfig, is_true
 from ..models.urls import Endpoint
-from ..reporting.errors import GeopkgError, fetch_error
+from ..reporting.errors import fetch_error
 from ..reporting.log import Log
 
 # For each URL scheme, the `<prefix>_proxy` variables that apply to it, in order of precedence.
@@ -173,12 +173,6 @@ def get_proxy_variable(name: str) -> str:
     return os.environ.get(_spell_as_set(name), "").strip()
 
 
-def unusable_proxy_error(reason: str) -> GeopkgError:
-    """Return the error for a configured proxy that cannot be used, with `reason` as its message."""
-    hint = "fix the proxy setting, or add the server to no_proxy to connect directly"
-    return fetch_error("proxy-unusable", reason, hint)
-
-
 def _spell_as_set(name: str) -> str:
     """Return `name` if that environment variable has a value, and otherwise its upper-case form."""
     return name if os.environ.get(name) else name.upper()
@@ -199,9 +193,9 @@ def _parse_proxy(proxy: str, setting: str, is_socks: bool = False) -> Proxy:
 
     # The message does not quote the value: a password in a malformed URL cannot be redacted.
     schemes = ", ".join(_PROXY_SCHEMES)
-    raise unusable_proxy_error(
-        f"the proxy in {setting} is not a valid URL with one of these schemes: {schemes}"
-    )
+    message = f"the proxy in {setting} is not a valid URL with one of these schemes: {schemes}"
+    hint = "fix the proxy setting, or add the server to no_proxy to connect directly"
+    raise fetch_error("proxy-unusable", message, hint)
 
 
 def _matches_no_proxy(endpoint: Endpoint) -> bool:
