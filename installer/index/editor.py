@@ -127,9 +127,10 @@ class IndexEditor:
             version = rebuild_version(self.folder, entry, existing, tree, package.icons)
             self._replaced_files += set(existing.payload_files) - set(version.payload_files)
 
-        versions = tuple(sort_versions([*others, version]))
         if entry is not None and version == existing:
             versions = entry.versions
+        else:
+            versions = tuple(sort_versions([*others, version]))
         is_superseded = any(other.is_offered for other in versions[versions.index(version) + 1 :])
         upstream = make_upstream(candidate.origin)
         # A commit that changes no file is not recorded, because that would make a new edition for

@@ -65,16 +65,17 @@ class Replicator:
         self._fetch_missing([IndexFile.node(blob) for blob in roots])
         self._fetch_missing([IndexFile.node(blob) for blob in self._folder.node_blobs(head)])
         entries = list(self._folder.open_catalogue(head))
-        if self._folder.is_dry_run:
-            return self._preview(head, entries)
-        diagnostics, refused = self._fetch_and_check_packs(entries)
         published = [file for entry in entries for file in entry.published_files()]
+        withdrawn = [file for entry in entries for file in entry.withdrawn_files()]
+        if self._folder.is_dry_run:
+            self._count_missing(published)
+            return site.publish_edition(self._folder, head, withdrawn)
+
+        diagnostics, refused = self._fetch_and_check_packs(entries)
         versions = [version for entry in entries for version in entry.versions]
         self._deltas = {IndexFile.pack(each.delta.pack) for each in versions if each.delta}
         self._deltas -= {IndexFile.pack(each.pack) for each in versions}
         self._fetch_missing([file for file in published if file not in refused])
-
-        withdrawn = [file for entry in entries for file in entry.withdrawn_files()]
         return [*self._warnings, *diagnostics, *site.publish_edition(self._folder, head, withdrawn)]
 
     def _keep_if_newer(self, local_head: SignedHead, origin: str) -> None:
@@ -85,13 +86,11 @@ class Replicator:
             self._warnings.append(behind_warning(origin, serial, local_serial))
             self._index = self._index.for_later_edition(local_head)
 
-    def _preview(self, head: SignedHead, entries: list[PackageEntry]) -> list[Diagnostic]:
-        """Finish a dry run: count the packages' missing files, without downloading them."""
-        published = dict.fromkeys(file for entry in entries for file in entry.published_files())
-        self.fetched_files += [file for file in published if not self._folder.has_hash(file)]
+    def _count_missing(self, files: list[IndexFile]) -> None:
+        """For a dry run, count the files that the folder lacks as fetched, but download none."""
+        distinct = dict.fromkeys(files)
+        self.fetched_files += [file for file in distinct if not self._folder.has_hash(file)]
         self._folder.has_changed |= bool(self.fetched_files)
-        withdrawn = [file for entry in entries for file in entry.withdrawn_files()]
-        return site.publish_edition(self._folder, head, withdrawn)
 
     def _read_local_head(self, is_key_given: bool) -> SignedHead | None:
         """Return the signed geopkg-index.json that the destination folder already has, or None.
