@@ -210,7 +210,7 @@ def format_table(
     """
     sanitize_once = cache(sanitize)  # most columns repeat a few values
     cells = [list(headings), *([sanitize_once(str(cell)) for cell in row] for row in rows)]
-    widths = [max(map(_display_width, set(column))) for column in zip(*cells, strict=True)]
+    widths = _measure_columns(cells)
     if available := terminal_width(stream):
         narrowed = _shrink_columns(widths, available, whole_columns)
         if len(narrowed) < len(widths) and drop_first is not None:
@@ -226,9 +226,13 @@ def format_table(
 
 def measure_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> int:
     """Return the width that `format_table` needs in order to truncate nothing."""
-    columns = zip(headings, *rows, strict=True)
-    widths = [max(_display_width(sanitize(cell)) for cell in set(column)) for column in columns]
+    widths = _measure_columns([[sanitize(cell) for cell in row] for row in (headings, *rows)])
     return sum(widths) + len(_COLUMN_GAP) * (len(widths) - 1)
+
+
+def _measure_columns(rows: Sequence[Sequence[str]]) -> list[int]:
+    """Return the display width of the widest cell in each column."""
+    return [max(map(_display_width, set(column))) for column in zip(*rows, strict=True)]
 
 
 def format_diagnostic(diagnostic: Diagnostic) -> str:
