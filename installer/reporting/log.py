@@ -18,6 +18,11 @@ def enable() -> None:
     _is_enabled.set()
 
 
+def is_enabled() -> bool:
+    """Whether `enable` has been called. Check it before doing work that only a message needs."""
+    return _is_enabled.is_set()
+
+
 class Log:
     """Sends debug messages to the `logging` logger called `name`.
 
@@ -30,7 +35,7 @@ class Log:
 
     def debug(self, message: str, *, once: bool = False) -> None:
         """Log a message. With `once`, `--verbose` leaves out any repeat of it in one command."""
-        if not _is_enabled.is_set():
+        if not is_enabled():
             return
         import logging
 

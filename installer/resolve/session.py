@@ -28,9 +28,9 @@ from ..inventory.store_reader import StoreReader
 from ..models.source_id import SourceId
 from ..network.access import NetworkAccess
 from ..network.policy import NetworkPolicy
+from ..reporting import log
 from ..reporting.diagnostics import quoted
 from ..reporting.errors import ExitCode, GeopkgError, fetch_error, make_error, usage_error
-from ..reporting.log import Log
 from ..reporting.results import Result
 from ..requirements.requirement import Requirement
 from ..sandbox.pool import CheckerPool
@@ -55,7 +55,7 @@ _POLL_SECONDS = 0.2
 # How long jobs may take to clean up after Ctrl-C. One that takes longer is waiting for a server.
 _CANCEL_GRACE_SECONDS = 0.3
 
-_log = Log(__name__)
+_log = log.Log(__name__)
 
 
 class SourcePool(Protocol):
@@ -89,8 +89,9 @@ class Session:
         self.cache = Cache(
             cache_folder(), VendorFolder(settings.vendor) if settings.vendor else None
         )
-        problem = self.cache.find_problem()
-        _log.debug(problem or f"using the cache in {self.cache.folder}", once=True)
+        if log.is_enabled():
+            problem = self.cache.find_problem()
+            _log.debug(problem or f"using the cache in {self.cache.folder}", once=True)
         self._spool = Spool()
         self.pool = settings.checkers or CheckerPool()
         self.checker = Checker(settings, self.cache, self._spool, self.pool)
