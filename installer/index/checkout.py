@@ -1,4 +1,8 @@
-"""Makes git store an index's files as they are, when the index is in a git repository."""
+"""Makes git store an index's files as they are, when the index is in a git repository.
+
+GitHub Pages needs no .nojekyll file: Jekyll skips names that start with ".", "_", "#" or "~", and
+no published file has such a name.
+"""
 
 import os
 from pathlib import Path
@@ -8,8 +12,6 @@ from ..network.policy import NetworkPolicy
 from ..reporting.log import Log
 from .folder import IndexFolder
 
-# GitHub Pages needs no .nojekyll: Jekyll skips names that start with ".", "_", "#" or "~", and no
-# published file has one.
 _MARKER = "# Added by geopkg, so that git stores the index's files unchanged."
 _UNCONVERTED = "-text -filter -ident -working-tree-encoding"
 # Each rule names only the index's files, because the folder may contain the maintainer's too.

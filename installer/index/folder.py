@@ -28,7 +28,7 @@ _EDITIONS_KEPT = 20
 _TEMP_NAME = re.compile(r"[0-9a-f]{16}")
 _EDITION_NAME = re.compile(r"[0-9]+\.json")
 _NODE_OR_PAGE_NAME = re.compile(r"([0-9a-f]{64})(?:\.html|\.js)?")
-# A web server that is pointed at the index's folder usually runs as another user.
+# Other users cannot read private files, so a web server that runs as one cannot publish them.
 _PRIVATE_MODE = 0o660
 
 _log = Log(__name__)

@@ -145,7 +145,7 @@ class Upstream(Struct, frozen=True, omit_defaults=True, gc=False):
     sha256: str | None = None
     commit: str = ""
     is_git: bool = False
-    """Whether a path stands for a file: URL, which means a repository's commits, not its folder."""
+    """Whether a local path is read as a git repository, by its commits, instead of as a folder."""
 
     @property
     def is_relative(self) -> bool:

@@ -77,7 +77,8 @@ def _restore(
     folder = editor.folder
     has_lost_icon = version.icon is not None and not folder.is_intact(IndexFile.icon(version.icon))
     if not version.is_offered:
-        if has_lost_icon:  # it can do without, and its files were deleted on purpose
+        # A withdrawn version's files were deleted, so a lost icon cannot be rebuilt from them.
+        if has_lost_icon:
             editor.replace_version(entry, version, replace(version, icon=None))
         return None
 

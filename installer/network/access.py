@@ -50,9 +50,9 @@ class NetworkAccess:
         self._lock = threading.Lock()
 
     def start_connecting(self, url: str, count: int) -> None:
-        """Open connections to the host of `url` in the background, to make `count` in all.
+        """Connect to the host of `url` in the background, until it has had `count` connections.
 
-        Does nothing if the host is reached through a proxy.
+        The count is for the whole command. Does nothing if the host is reached through a proxy.
         """
         with suppress(GeopkgError):  # the request itself will report the same error
             route = find_download_route(url, self.git.config(url))

@@ -15,7 +15,7 @@ _Key = tuple[str, int]
 
 
 class Preconnector:
-    """Opens all direct connections to web servers, and holds those that are opened ahead of time.
+    """Opens the TCP connections to web servers and HTTP proxies, and holds those opened early.
 
     A command's first connections are opened while urllib3 is being imported.
     """
@@ -27,7 +27,7 @@ class Preconnector:
         self._lock = threading.Lock()
 
     def start(self, endpoint: Endpoint, total: int = 1) -> None:
-        """Open connections to a web server in the background, to make `total` in all.
+        """Connect to a web server in the background, until `total` connections have been opened.
 
         Connections that are in use or already closed count too. Does nothing if the scheme is not
         HTTP(S), or the host name is one that urllib3 would spell differently.

@@ -81,10 +81,10 @@ def lock(options: LockOptions, settings: Settings) -> Result:
             action = "unchanged" if new == old else "locked"
             packages.append(describe_locked_package(entry, new, action, old, candidate))
             warnings += entry_warnings
-        kept = [
+        unchanged = [
             each for each in project.entries if project.find_locked(each) == new_lock[each.lock_key]
         ]
-        warnings += warn_of_withdrawn_locks(session, project, kept, may_ask=lambda _: True)
+        warnings += warn_of_withdrawn_locks(session, project, unchanged, may_ask=lambda _: True)
 
     details = {"lock_file": str(project.lock_file)}
     result = Result(tuple(packages), tuple(warnings), project.write_lock(new_lock), details=details)

@@ -232,6 +232,7 @@ class _UpdatePlanner:
             raise _declined_error(installed)
 
         if candidate := self._solution.requested.get(get_destination(installed)):
+            # `solve_updates` has already left out any downgrade that the user did not ask for.
             policy = self._policy._replace(into=installed.into, allow_downgrade=True)
             planner.add_package(candidate, policy)
         return list_held_back(planner.plan, installed, update, self._solution)
