@@ -1,13 +1,11 @@
 """Which key `sign`, `publish` and `index` use, once `keygen` has written its default file."""
 
-import re
-import shlex
-
+from support.hints import commands_in
 from support.packages import app
 
 
 def hinted_command(result, code):
-    return shlex.split(re.search("`geopkg (.*?)`", result.diagnostic(code)["hint"])[1])
+    return commands_in(result.diagnostic(code)["hint"])[0]
 
 
 def test_sign_uses_the_key_that_its_hint_creates_and_says_so(geopkg, write_source):

@@ -1,13 +1,12 @@
 """`install` and `update` bring a package's dependencies from its own index or repository."""
 
 import re
-import shlex
 import shutil
 
 import pytest
 
 import geopkg as api
-from support.hints import run_hint
+from support.hints import commands_in, run_hint
 from support.indexes import NPUB, FileServer, MaintainedIndex, corrupt_file
 from support.keys import STRANGER
 from support.packages import bundle, fixture, under, with_fields, write
@@ -242,7 +241,8 @@ def test_an_update_keeps_a_dependency_in_the_range_of_its_dependants(geopkg, ind
     assert geopkg.ok("outdated").package["latest_version"] == "1.1.0"
     output = " ".join(geopkg.text("update").out.split())
     assert versions(geopkg)["grid"] == "1.1.0"
-    geopkg.ok(*shlex.split(re.search("`geopkg (.*)`", output)[1]))
+    [command] = commands_in(output)
+    geopkg.ok(*command)
     assert versions(geopkg)["grid"] == "2.0.0"
 
 

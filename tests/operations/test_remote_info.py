@@ -1,21 +1,20 @@
 """`info --remote`, and the hints that lead to it or choose among authors."""
 
 import re
-import shlex
 
 import pytest
 
 from support.archives import make_zip
+from support.hints import commands_in
 from support.indexes import FileServer, MaintainedIndex
 from support.keys import AUTHOR, signed
 from support.packages import app, as_bytes, bundle, fixture, under, write
 from support.relays import announcement, replying_with, scripted_relay
 
 
-def commands_in(result, code):
+def hinted_commands(result, code):
     """Return the arguments of each command in a diagnostic's hint."""
-    lines = re.findall(r"`geopkg ([^`]*)`", result.diagnostic(code)["hint"])
-    return [shlex.split(line) for line in lines]
+    return commands_in(result.diagnostic(code)["hint"])
 
 
 def test_a_repository_is_described_and_then_installed_from_the_cache(geopkg, repo, web):
@@ -100,7 +99,7 @@ def test_a_bad_signature_is_described_even_if_a_relay_announced_the_package(geop
 
 def test_the_hint_for_several_packages_describes_them_all(geopkg, write_source):
     source = write_source(under("a", app("one")) | under("b", app("two")))
-    [command] = commands_in(geopkg("info", "--remote", source), "several-packages")
+    [command] = hinted_commands(geopkg("info", "--remote", source), "several-packages")
     assert geopkg.ok(*command).actions == {"one": "found", "two": "found"}
     assert geopkg.ok("info", "--remote", source, "--path", "b").actions == {"two": "found"}
 
@@ -116,7 +115,9 @@ def test_the_hint_for_a_package_that_is_not_installed_describes_it(geopkg, repo,
     for name in ("notes", repo.url):
         result = geopkg("info", name, *elsewhere)
         assert result.outcome == (7, "not-installed")
-        assert geopkg.ok(*commands_in(result, "not-installed")[-1]).actions == {"notes": "found"}
+        assert geopkg.ok(*hinted_commands(result, "not-installed")[-1]).actions == {
+            "notes": "found"
+        }
 
 
 @pytest.mark.parametrize(
@@ -127,7 +128,7 @@ def test_a_fetch_option_needs_remote(geopkg, repo, option):
     repo.commit(app())
     result = geopkg("info", repo.url, *option.split())
     assert result.outcome == (2, "usage")
-    [command] = commands_in(result, "usage")
+    [command] = hinted_commands(result, "usage")
     assert option.split()[0] in command
     assert geopkg.ok(*command).actions == {"notes": "found"}
 
@@ -143,7 +144,7 @@ def test_unsigned_packages_with_one_id_are_chosen_by_address(geopkg, repo, workd
     result = geopkg(*command, "notes")
     assert "--author" not in result.diagnostic("several-authors")["hint"]
     versions = set()
-    for words in commands_in(result, "several-authors"):
+    for words in hinted_commands(result, "several-authors"):
         assert tuple(words[: len(command)]) == command
         versions.add(geopkg.ok(*words).package["version"])
         geopkg.ok("remove", "notes", "--missing-ok")
@@ -155,7 +156,7 @@ def test_a_signed_package_is_still_chosen_by_its_author(geopkg, repo):
     geopkg.ok("source", "add", repo.url)
     result = geopkg("info", "--remote", "notes")
     assert "--author" in result.diagnostic("several-authors")["hint"]
-    commands = commands_in(result, "several-authors")
+    commands = hinted_commands(result, "several-authors")
     assert {geopkg.ok(*each).package["version"] for each in commands} == {"1.0.0", "2.0.0"}
     chosen = geopkg.ok("info", "--remote", "notes", "--author", AUTHOR.public.npub)
     assert chosen.package["version"] == "2.0.0"

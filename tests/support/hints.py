@@ -42,17 +42,24 @@ def all_commands(group=None, path=()):
             yield (*path, name)
 
 
+def commands_in(text):
+    """Return the arguments of each geopkg command that the text gives in backticks."""
+    return [shlex.split(line) for line in re.findall(r"`geopkg ([^`]*)`", text)]
+
+
 def find_unknown_names(hint, printed_by):
     """Return the commands and options that the hint names but that do not exist.
 
     An option outside backticks must belong to the command whose arguments are `printed_by`.
     """
     unknown = []
-    for line in re.findall(r"`geopkg ([^`]*)`", hint):
-        words = shlex.split(line)
+    for words in commands_in(hint):
         command = find_command(words)
         flags = [word.partition("=")[0] for word in words if _OPTION.match(word)]
-        unknown += [line] if command is None else sorted(set(flags) - option_flags(command))
+        if command is None:
+            unknown.append(" ".join(words))
+        else:
+            unknown += sorted(set(flags) - option_flags(command))
     bare = _OPTION.findall(re.sub(r"""`[^`]*`|"[^"]*\"""", "", hint))
     command = find_command(normalize_arguments(list(printed_by))) or _top_command()
     return unknown + sorted(set(bare) - option_flags(command))
@@ -60,6 +67,6 @@ def find_unknown_names(hint, printed_by):
 
 def run_hint(geopkg, diagnostic):
     """Run the first command that a diagnostic's hint gives, and assert that it succeeds."""
-    command = re.search(r"`geopkg ([^`]*)`", diagnostic["hint"])
-    assert command, diagnostic
-    return geopkg.ok(*shlex.split(command[1]))
+    commands = commands_in(diagnostic["hint"])
+    assert commands, diagnostic
+    return geopkg.ok(*commands[0])

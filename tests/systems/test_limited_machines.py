@@ -3,7 +3,6 @@
 import errno
 import os
 import random
-import re
 import shlex
 import stat
 import subprocess
@@ -14,6 +13,7 @@ import pytest
 from geopkg.registry import disk
 from support.archives import make_tar, make_zip
 from support.command import COMMAND, CommandResult
+from support.hints import commands_in
 from support.packages import app, read, write
 from support.posix import skip_unless_posix
 
@@ -80,8 +80,8 @@ def test_a_tilde_that_cannot_be_expanded_creates_no_folder(geopkg, write_source,
 
 def test_keygen_with_no_home_asks_for_a_file():
     hint = run_without_home("keygen").diagnostic("usage")["hint"]
-    command = re.search("`geopkg (.*)`", hint)[1].replace("FILE", "my.nsec")
-    assert run_without_home(*command.split()).changed
+    [command] = commands_in(hint.replace("FILE", "my.nsec"))
+    assert run_without_home(*command).changed
 
 
 def test_offline_names_a_cache_that_cannot_be_written(unprivileged, workdir):
